@@ -1,0 +1,353 @@
+//! The flat index that a reader leaves: where each node lies in the original bytes.
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+use std::fmt::Display;
+use std::ops::Range;
+
+use super::{Encoding, Limits, cbor, json, xml};
+use crate::error::{Error, ErrorKind, Position, Result};
+
+/// A node's place in document order. The top value, or the root element, is 0.
+pub(crate) type NodeId = u32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// A JSON object or a CBOR map. Each child is a member: a name and a value in one node.
+    Map,
+    Array,
+    Text,
+    Bytes,
+    /// A number, a boolean, null, or another CBOR simple value.
+    Scalar,
+    /// A CBOR tag, with one child.
+    Tag,
+    /// An XML element. Attributes and declarations come first among its children.
+    Element,
+    Attribute,
+    /// An `xmlns` or `xmlns:prefix` declaration.
+    Declaration,
+}
+
+/// The value is canonical as it stands, so a writer copies it.
+pub(super) const VERBATIM: u8 = 1;
+/// The name was not canonical; `name_end` indexes `Tree::names`.
+pub(super) const RENAMED: u8 = 2;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Entry {
+    /// The first byte of the member, element or attribute.
+    pub start: u32,
+    pub name_end: u32,
+    /// The first byte of the value, or the byte after a start tag.
+    pub value: u32,
+    pub end: u32,
+    /// The first node that is not a descendant.
+    pub after: NodeId,
+    pub parent: NodeId,
+    /// A map's offset in `Tree::order`, an array's length, or an XML node's namespace.
+    pub extra: u32,
+    pub kind: Kind,
+    pub flags: u8,
+}
+
+/// A checked document and its index.
+#[derive(Debug)]
+pub(crate) struct Tree<'a> {
+    pub encoding: Encoding,
+    pub source: &'a [u8],
+    pub limits: Limits,
+    /// The source again, for the text encodings; empty for CBOR.
+    pub(super) text: &'a str,
+    pub(super) entries: Vec<Entry>,
+    /// For each map: the number of its members, then their ids in canonical order.
+    pub(super) order: Vec<NodeId>,
+    pub(super) names: Vec<Vec<u8>>,
+    /// Each distinct XML namespace, so that comparing two is comparing indexes.
+    pub(super) namespaces: Vec<Cow<'a, str>>,
+    pub has_comments: bool,
+    pub has_prefixes: bool,
+}
+
+/// A member waiting to be sorted: a number that orders most names without reading them, and its id.
+pub(super) type SortKey = (u64, NodeId);
+
+impl<'a> Tree<'a> {
+    /// Reads `source`, which must be UTF-8 unless it is CBOR.
+    pub fn parse(source: &'a [u8], encoding: Encoding, limits: Limits) -> Result<Self> {
+        limits.check_size(source.len())?;
+        let mut tree = Self {
+            encoding,
+            source,
+            limits,
+            text: "",
+            entries: Vec::with_capacity((source.len() / 24 + 8).min(limits.nodes)),
+            order: Vec::new(),
+            names: Vec::new(),
+            namespaces: Vec::new(),
+            has_comments: false,
+            has_prefixes: false,
+        };
+        if encoding != Encoding::Cbor {
+            tree.text = std::str::from_utf8(source).map_err(|error| {
+                tree.malformed(error.valid_up_to(), "invalid UTF-8; save the document as UTF-8")
+            })?;
+        }
+        match encoding {
+            Encoding::Xml => xml::read(&mut tree)?,
+            Encoding::Json => json::read(&mut tree)?,
+            Encoding::Cbor => cbor::read(&mut tree)?,
+        }
+        Ok(tree)
+    }
+
+    pub fn root(&self) -> Node<'_> {
+        self.node(0)
+    }
+
+    pub fn node(&self, id: NodeId) -> Node<'_> {
+        Node { tree: self, id }
+    }
+
+    #[cold]
+    pub fn error(&self, kind: ErrorKind, offset: usize, message: impl Display) -> Error {
+        Error::new(kind, message).at(match self.encoding {
+            Encoding::Cbor => Position::Byte(offset),
+            _ => Position::in_text(self.source, offset),
+        })
+    }
+
+    #[cold]
+    pub fn malformed(&self, offset: usize, message: impl Display) -> Error {
+        self.error(ErrorKind::Malformed, offset, message)
+    }
+
+    pub(super) fn check_depth(&self, depth: usize, offset: usize) -> Result<()> {
+        if depth >= self.limits.depth {
+            let message = format!("nesting is deeper than the limit of {}", self.limits.depth);
+            return Err(self.error(ErrorKind::Limit, offset, message));
+        }
+        Ok(())
+    }
+
+    /// Adds a node without children. A reader calls `close` on one that turns out to have some.
+    #[inline]
+    pub(super) fn push(&mut self, mut entry: Entry) -> Result<NodeId> {
+        let id = self.entries.len();
+        if id >= self.limits.nodes {
+            return Err(self.too_many_nodes(entry.start as usize));
+        }
+        entry.after = id as NodeId + 1;
+        self.entries.push(entry);
+        Ok(id as NodeId)
+    }
+
+    #[cold]
+    fn too_many_nodes(&self, offset: usize) -> Error {
+        let message =
+            format!("the document has more nodes than the limit of {}", self.limits.nodes);
+        self.error(ErrorKind::Limit, offset, message)
+    }
+
+    #[inline]
+    pub(super) fn close(&mut self, id: NodeId, end: usize) -> &mut Entry {
+        let after = self.entries.len() as NodeId;
+        let entry = &mut self.entries[id as usize];
+        (entry.end, entry.after) = (end as u32, after);
+        entry
+    }
+
+    /// Keeps the canonical form of a name that the source spells otherwise.
+    pub(super) fn rename(&mut self, entry: &mut Entry, name: Vec<u8>) {
+        entry.flags |= RENAMED;
+        entry.name_end = self.names.len() as u32;
+        self.names.push(name);
+    }
+
+    /// Records the canonical order of a map's members. Returns the later of two equal names.
+    pub(super) fn sort_members(
+        &mut self,
+        map: NodeId,
+        members: &mut [SortKey],
+        compare: impl Fn(&[u8], &[u8]) -> Ordering,
+    ) -> Option<NodeId> {
+        let order = |a: &SortKey, b: &SortKey| {
+            let by_name = || compare(self.node(a.1).key(), self.node(b.1).key());
+            a.0.cmp(&b.0).then_with(by_name)
+        };
+        members.sort_unstable_by(order);
+        if let Some(pair) = members.windows(2).find(|pair| order(&pair[0], &pair[1]).is_eq()) {
+            return Some(pair[0].1.max(pair[1].1));
+        }
+        self.entries[map as usize].extra = self.order.len() as u32;
+        self.order.push(members.len() as u32);
+        self.order.extend(members.iter().map(|member| member.1));
+        None
+    }
+}
+
+impl Entry {
+    #[inline]
+    pub(super) fn new(start: usize, parent: NodeId) -> Self {
+        let start = start as u32;
+        Self {
+            start,
+            name_end: start,
+            value: start,
+            end: start,
+            after: 0,
+            parent,
+            extra: 0,
+            kind: Kind::Scalar,
+            flags: 0,
+        }
+    }
+}
+
+/// One node of a [`Tree`].
+#[derive(Clone, Copy)]
+pub(crate) struct Node<'t> {
+    pub tree: &'t Tree<'t>,
+    pub id: NodeId,
+}
+
+impl PartialEq for Node<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.id == other.id
+    }
+}
+
+impl<'t> Node<'t> {
+    #[inline]
+    pub(super) fn entry(self) -> &'t Entry {
+        &self.tree.entries[self.id as usize]
+    }
+
+    #[inline]
+    pub fn kind(self) -> Kind {
+        self.entry().kind
+    }
+
+    pub fn parent(self) -> Option<Self> {
+        (self.id != 0).then(|| self.tree.node(self.entry().parent))
+    }
+
+    /// This node, then its parent, and so on up to the root.
+    pub fn ancestry(self) -> impl Iterator<Item = Self> {
+        std::iter::successors(Some(self), |node| node.parent())
+    }
+
+    pub fn children(self) -> impl Iterator<Item = Self> + Clone {
+        let (tree, after) = (self.tree, self.entry().after);
+        let at = move |id: NodeId| (id < after).then(|| tree.node(id));
+        std::iter::successors(at(self.id + 1), move |node| at(node.entry().after))
+    }
+
+    /// This node and everything in it, in document order.
+    pub fn subtree(self) -> impl Iterator<Item = Self> {
+        (self.id..self.entry().after).map(move |id| self.tree.node(id))
+    }
+
+    /// Whether `other` is this node or lies in it.
+    pub fn contains(self, other: NodeId) -> bool {
+        (self.id..self.entry().after).contains(&other)
+    }
+
+    /// The whole member, element or attribute in the source.
+    #[inline]
+    pub fn span(self) -> Range<usize> {
+        self.entry().start as usize..self.entry().end as usize
+    }
+
+    /// The value in the source: with its quotes in JSON and its head in CBOR, and without the tags
+    /// or quotes in XML.
+    #[inline]
+    pub fn value_span(self) -> Range<usize> {
+        let entry = self.entry();
+        let (start, end) = (entry.value as usize, entry.end as usize);
+        match entry.kind {
+            Kind::Element => {
+                let end_tag = memchr::memrchr(b'<', &self.tree.source[start..end]);
+                start..start + end_tag.unwrap_or(0)
+            }
+            Kind::Attribute | Kind::Declaration => start..end - 1,
+            _ => start..end,
+        }
+    }
+
+    #[inline]
+    pub fn raw_value(self) -> &'t [u8] {
+        &self.tree.source[self.value_span()]
+    }
+
+    /// A JSON member's decoded name, a CBOR key's canonical encoding, or an XML qualified name.
+    #[inline]
+    pub fn key(self) -> &'t [u8] {
+        let entry = self.entry();
+        if entry.flags & RENAMED != 0 {
+            return &self.tree.names[entry.name_end as usize];
+        }
+        let opener = self.tree.encoding == Encoding::Json || entry.kind == Kind::Element;
+        let name = entry.start as usize + usize::from(opener)..entry.name_end as usize;
+        self.tree.source.get(name).unwrap_or_default()
+    }
+
+    /// The name as text. A CBOR key that is not a text string has none.
+    pub fn key_text(self) -> Option<&'t str> {
+        match self.tree.encoding {
+            Encoding::Cbor => cbor::key_text(self.key()),
+            _ => std::str::from_utf8(self.key()).ok(),
+        }
+    }
+
+    /// A string's value, an attribute's, or the text directly in an element.
+    pub fn text(self) -> Option<Cow<'t, str>> {
+        match (self.tree.encoding, self.kind()) {
+            (Encoding::Xml, _) => Some(xml::text(self)),
+            (Encoding::Json, Kind::Text) => Some(json::text(self)),
+            (Encoding::Cbor, Kind::Text) => cbor::text(self),
+            _ => None,
+        }
+    }
+
+    /// A map's members in canonical order.
+    #[inline]
+    pub(super) fn sorted(self) -> &'t [NodeId] {
+        let at = self.entry().extra as usize;
+        &self.tree.order[at + 1..][..self.tree.order[at] as usize]
+    }
+
+    /// The number of a map's members or an array's entries.
+    pub fn len(self) -> usize {
+        match self.kind() {
+            Kind::Map => self.sorted().len(),
+            Kind::Array => self.entry().extra as usize,
+            _ => 0,
+        }
+    }
+
+    /// The member of a map whose [`key`](Self::key) is `key`.
+    pub fn member_by_key(self, key: &[u8]) -> Option<Self> {
+        let compare = match (self.kind(), self.tree.encoding) {
+            (Kind::Map, Encoding::Json) => json::compare_names,
+            (Kind::Map, _) => cbor::compare_keys,
+            _ => return None,
+        };
+        let sorted = self.sorted();
+        let found = sorted.binary_search_by(|id| compare(self.tree.node(*id).key(), key));
+        found.ok().map(|at| self.tree.node(sorted[at]))
+    }
+
+    /// The member of a map that has this name.
+    pub fn member(self, name: &str) -> Option<Self> {
+        match self.tree.encoding {
+            Encoding::Cbor => self.member_by_key(&cbor::encode_text(name)),
+            _ => self.member_by_key(name.as_bytes()),
+        }
+    }
+
+    #[cold]
+    pub fn error(self, kind: ErrorKind, message: impl Display) -> Error {
+        self.tree.error(kind, self.span().start, message)
+    }
+}

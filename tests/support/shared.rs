@@ -1,0 +1,31 @@
+//! Finds the published test data that lies beside the repository.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+/// A path under `../shared`. Without that folder a test fails in CI, and elsewhere says that it was
+/// skipped and gets `None`.
+pub fn shared(path: &str) -> Option<PathBuf> {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
+    if folder.is_dir() {
+        return Some(folder.join(path));
+    }
+    assert!(std::env::var_os("CI").is_none(), "CI needs ../shared");
+    // Straight to the stream, because the test runner hides what a passing test prints.
+    let test = std::thread::current().name().unwrap_or("a test").to_owned();
+    writeln!(std::io::stderr(), "skipped {test}: ../shared is absent").unwrap();
+    None
+}
+
+/// The files in a folder, in order; never none.
+pub fn files(folder: &Path) -> Vec<PathBuf> {
+    let mut files: Vec<_> = folder.read_dir().unwrap().map(|e| e.unwrap().path()).collect();
+    assert!(!files.is_empty());
+    files.sort();
+    files
+}
+
+pub fn hex(text: &str) -> Vec<u8> {
+    let byte = |at| u8::from_str_radix(&text[at..at + 2], 16).unwrap();
+    (0..text.len()).step_by(2).map(byte).collect()
+}
