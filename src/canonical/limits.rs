@@ -15,6 +15,7 @@ pub struct Limits {
     pub(crate) nodes: usize,
     pub(crate) signatures: usize,
     pub(crate) countersignatures: usize,
+    pub(crate) passes: usize,
 }
 
 impl Default for Limits {
@@ -25,6 +26,7 @@ impl Default for Limits {
             nodes: 8_000_000,
             signatures: 10_000,
             countersignatures: 16,
+            passes: 64,
         }
     }
 }
@@ -64,6 +66,16 @@ impl Limits {
     #[must_use]
     pub fn countersignatures(mut self, countersignatures: usize) -> Self {
         self.countersignatures = countersignatures;
+        self
+    }
+
+    /// How many times its own size a verifier hashes for one document: 64 by default.
+    ///
+    /// Each signature hashes all that it covers, so nested ones hash the same bytes again.
+    /// A document under 1 MiB counts as 1 MiB.
+    #[must_use]
+    pub fn passes(mut self, passes: usize) -> Self {
+        self.passes = passes;
         self
     }
 

@@ -275,6 +275,12 @@ impl<'t> Node<'t> {
         }
     }
 
+    /// The source from the start of the value to the end of the node, which is quick to find.
+    #[inline]
+    pub fn tail(self) -> &'t [u8] {
+        &self.tree.source[self.entry().value as usize..self.entry().end as usize]
+    }
+
     #[inline]
     pub fn raw_value(self) -> &'t [u8] {
         &self.tree.source[self.value_span()]

@@ -28,7 +28,7 @@ impl<'t> Node<'t> {
         &self.tree.namespaces[self.entry().extra as usize]
     }
 
-    fn qualified_name(self) -> &'t str {
+    pub fn qualified_name(self) -> &'t str {
         let entry = self.entry();
         let start = entry.start as usize + usize::from(entry.kind == Kind::Element);
         &self.tree.text[start..entry.name_end as usize]

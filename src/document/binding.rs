@@ -1,0 +1,139 @@
+//! Binding: a protected header parameter over what the draft leaves unsigned.
+//! `docs/format.md` specifies it.
+
+use std::collections::{BTreeSet, HashMap};
+
+use ciborium::Value;
+use openssl::sha::Sha256;
+
+use super::Document;
+use super::envelope::Envelope;
+use super::scan::Site;
+use crate::canonical::{Kind, Node, NodeId, cbor, is_space, xml};
+use crate::error::Result;
+
+const METHOD: i64 = 1;
+const HEADER: i64 = 2;
+const PREFIXES: i64 = 3;
+
+/// Computes the bindings of one document.
+pub(super) struct Binder<'t> {
+    document: Document<'t>,
+    /// The declarations of each element that has been asked about, by prefix.
+    declared: HashMap<NodeId, HashMap<&'t str, Node<'t>>>,
+    /// The digest of each declaration's namespace, so that a long one is hashed once.
+    digests: HashMap<NodeId, [u8; 32]>,
+}
+
+impl<'t> Binder<'t> {
+    pub fn new(document: Document<'t>) -> Self {
+        Self { document, declared: HashMap::new(), digests: HashMap::new() }
+    }
+
+    pub fn value(&mut self, site: &Site<'t>) -> Result<Value> {
+        let mut parts = vec![(METHOD.into(), site.method.name().into())];
+        for label in [HEADER, PREFIXES] {
+            parts.extend(self.part(label, site)?.map(|digest| (label.into(), digest)));
+        }
+        Ok(Value::Map(parts))
+    }
+
+    /// Says what differs from the binding that was signed, if anything does.
+    pub fn check(&mut self, site: &Site<'t>, signed: &Value) -> Result<Option<&'static str>> {
+        let parts = signed.as_map().map(Vec::as_slice).unwrap_or_default();
+        let signed_part =
+            |label: i64| parts.iter().find(|(own, _)| *own == label.into()).map(|p| &p.1);
+        let known = [METHOD, HEADER, PREFIXES].into_iter().filter_map(signed_part).count();
+        // The header comes before the prefixes: once it matches, all that is left to read is genuine.
+        Ok(if known == 0 || known < parts.len() {
+            Some("the binding has a form that this version does not know")
+        } else if signed_part(METHOD).and_then(Value::as_text) != Some(site.method.name()) {
+            Some("the signature was made for another enclosing method, and moved here")
+        } else if signed_part(HEADER) != self.part(HEADER, site)?.as_ref() {
+            Some(
+                "the envelope header changed after signing: event-time, hostname, sequence-number \
+                 or something else outside contents",
+            )
+        } else if signed_part(PREFIXES) != self.part(PREFIXES, site)?.as_ref() {
+            Some(
+                "a namespace prefix that a value uses stands for another namespace than when it was signed",
+            )
+        } else {
+            None
+        })
+    }
+
+    fn part(&mut self, label: i64, site: &Site<'t>) -> Result<Option<Value>> {
+        let envelope =
+            Envelope::around(self.document, site.target)?.filter(|e| e.contents == site.target);
+        let mut hasher = Sha256::new();
+        match (label, envelope) {
+            (HEADER, Some(envelope)) => {
+                let omit: Vec<_> =
+                    site.holder.iter().chain([&envelope.contents]).map(|n| n.id).collect();
+                let mut header = Vec::with_capacity(256);
+                self.document.write(envelope.node, &omit, &mut header)?;
+                hasher.update(&header);
+            }
+            (PREFIXES, _) if self.document.is_xml() => {
+                self.prefixes(envelope.map_or(site.target, |e| e.node), site.holder, &mut hasher);
+            }
+            _ => return Ok(None),
+        }
+        Ok(Some(hasher.finish().as_slice().into()))
+    }
+
+    fn prefixes(&mut self, scope: Node<'t>, holder: Option<Node<'t>>, hasher: &mut Sha256) {
+        if !self.document.tree.has_prefixes {
+            return;
+        }
+        let elements =
+            scope.subtree().filter(|node| node.kind() == Kind::Element && Some(*node) != holder);
+        for (index, element) in elements.enumerate() {
+            let may_use_one = |gap: &str| gap.contains([':', '&']);
+            let attributes = element.attributes().filter(|attribute| Some(*attribute) != holder);
+            let has_prefix = !element.prefix().is_empty();
+            let own = (has_prefix || element.gaps().any(may_use_one)).then_some(element);
+            let values: Vec<_> = attributes.chain(own).filter_map(Node::text).collect();
+            let mut used: BTreeSet<&str> =
+                values.iter().flat_map(|value| prefixes_in(value)).collect();
+            // An identity without a prefix is in the default namespace, which C14N drops here.
+            if has_prefix && values.iter().any(|value| !value.bytes().all(is_space)) {
+                used.insert("");
+            }
+            for prefix in used {
+                if let Some(namespace) = self.resolve(element, prefix) {
+                    let mut record = Vec::with_capacity(64);
+                    cbor::write_head(cbor::ARRAY, 3, &mut record);
+                    cbor::write_head(cbor::UNSIGNED, index as u64, &mut record);
+                    cbor::write_string(cbor::TEXT, prefix.as_bytes(), &mut record);
+                    cbor::write_string(cbor::BYTES, &namespace, &mut record);
+                    hasher.update(&record);
+                }
+            }
+        }
+    }
+
+    /// The digest of the namespace that `prefix` stands for at `element`.
+    fn resolve(&mut self, element: Node<'t>, prefix: &str) -> Option<[u8; 32]> {
+        let has_any = |node: &Node<'t>| {
+            node.children().next().is_some_and(|first| first.kind() != Kind::Element)
+        };
+        let declaration = element.ancestry().filter(has_any).find_map(|node| {
+            let index = || node.declarations().map(|own| (own.prefix(), own)).collect();
+            self.declared.entry(node.id).or_insert_with(index).get(prefix).copied()
+        });
+        let declaration = declaration.filter(|declaration| !declaration.namespace().is_empty())?;
+        let digest = || openssl::sha::sha256(declaration.namespace().as_bytes());
+        Some(*self.digests.entry(declaration.id).or_insert_with(digest))
+    }
+}
+
+/// What could be a prefix in a value: the longest name that ends at each colon.
+fn prefixes_in(value: &str) -> impl Iterator<Item = &str> {
+    let before_colons = value.split_inclusive(':').filter_map(|part| part.strip_suffix(':'));
+    before_colons.filter_map(|before| {
+        let run = &before[before.trim_end_matches(xml::is_name_char).len()..];
+        Some(run.trim_start_matches(|c| !xml::is_name_start(c))).filter(|name| !name.is_empty())
+    })
+}

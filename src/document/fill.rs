@@ -1,0 +1,162 @@
+//! Fills every signature leaf that a schema defines, from the inside out.
+
+use std::collections::HashMap;
+
+use super::binding::Binder;
+use super::envelope::ENVELOPE;
+use super::placeholder::Leaf;
+use super::scan::{INSTANCE_DATA_SET, Sealed, Site, scan};
+use super::sign::Marker;
+use super::splice::{Slot, apply};
+use super::{Document, DocumentSigner, Input, Method, Placement};
+use crate::canonical::{Encoding, Kind, Node, Tree};
+use crate::cose::Profile;
+use crate::error::{Error, ErrorKind, Result};
+
+/// The leaves in a schema whose type derives from `provenance-signature`.
+///
+/// With libyang, `SignatureLeaves::find` makes one from a context.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct SignatureLeaves {
+    /// For each leaf, the data nodes from the top down to it.
+    pub(crate) paths: Vec<Vec<SchemaName>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct SchemaName {
+    pub module: String,
+    pub namespace: String,
+    pub name: String,
+}
+
+impl SchemaName {
+    fn is_name_of<'t>(&self, document: Document<'t>, node: Node<'t>) -> bool {
+        document.local_name(node) == Some(&self.name)
+            && match document.is_xml() {
+                true => node.namespace() == self.namespace,
+                false => document.module(node) == Some(&self.module),
+            }
+    }
+}
+
+impl SignatureLeaves {
+    /// Each leaf's schema path, with the module in every step.
+    pub fn paths(&self) -> Vec<String> {
+        let step = |step: &SchemaName| format!("/{}:{}", step.module, step.name);
+        self.paths.iter().map(|path| path.iter().map(step).collect()).collect()
+    }
+
+    /// The leaves for a document whose root is a child of `parent`, as in a RESTCONF reply.
+    /// `parent` is a schema path such as `/ietf-interfaces:interfaces`.
+    #[must_use]
+    pub fn below(&self, parent: &str) -> Self {
+        let steps: Vec<&str> = parent.split('/').filter(|step| !step.is_empty()).collect();
+        let matches = |(step, own): (&&str, &SchemaName)| match step.split_once(':') {
+            Some((module, name)) => own.module == module && own.name == name,
+            None => own.name == *step,
+        };
+        let inside =
+            |path: &&Vec<_>| path.len() > steps.len() + 1 && steps.iter().zip(*path).all(matches);
+        Self {
+            paths: self
+                .paths
+                .iter()
+                .filter(inside)
+                .map(|path| path[steps.len()..].to_vec())
+                .collect(),
+        }
+    }
+
+    /// Each element that has a signature leaf in the schema, with that leaf.
+    fn instances<'t>(&self, document: Document<'t>) -> Vec<(Node<'t>, &SchemaName)> {
+        let mut by_parent: HashMap<&str, Vec<(&SchemaName, &[SchemaName])>> = HashMap::new();
+        for (leaf, parents) in self.paths.iter().filter_map(|path| path.split_last()) {
+            if let Some(parent) = parents.last() {
+                by_parent.entry(&parent.name).or_default().push((leaf, parents));
+            }
+        }
+        let is_at = |node: Node<'t>, path: &[SchemaName]| {
+            let above = path.iter().rev().try_fold(Some(node), |node, step| {
+                node.filter(|node| step.is_name_of(document, *node))
+                    .map(|node| document.parent(node))
+            });
+            let is_header = |node| document.local_name(node) == Some("notification");
+            above.is_some_and(|above| {
+                above.is_none_or(|node| document.is_wrapper(node) || is_header(node))
+            })
+        };
+        let elements = document
+            .tree
+            .root()
+            .subtree()
+            .filter(|n| matches!(n.kind(), Kind::Map | Kind::Element));
+        let with_leaf = elements.filter_map(|node| {
+            let candidates = by_parent.get(document.local_name(node)?)?;
+            candidates.iter().find(|(_, path)| is_at(node, path)).map(|(leaf, _)| (node, *leaf))
+        });
+        with_leaf.collect()
+    }
+}
+
+impl DocumentSigner {
+    /// Signs every element that has one of `leaves`, from the inside out, and then the root if it
+    /// is an envelope or an `instance-data-set`.
+    ///
+    /// An element that is signed already stays as it is, with all that it holds. A document with
+    /// nothing to sign comes back unchanged.
+    pub fn fill(&self, document: &[u8], leaves: &SignatureLeaves) -> Result<Vec<u8>> {
+        let (input, marker) = (Input::read(document, &self.limits)?, Marker::new()?);
+        let tree = input.parse(&self.limits)?;
+        let document = self.document(&tree);
+        let existing = scan(document, tree.root())?;
+        let sealed = Sealed::by(&existing);
+        let mut open = leaves.instances(document);
+        open.retain(|(element, _)| !sealed.includes(*element));
+
+        let root = document.root_in(tree.root());
+        let sign_root = (document.is(root, ENVELOPE) || document.is(root, INSTANCE_DATA_SET))
+            && !existing.iter().any(|found| found.site.element == root);
+        if self.profile == Profile::Reference && open.len() + usize::from(sign_root) > 1 {
+            let message = "a signature in the reference profile covers the whole document, so there can be only one";
+            return Err(Error::new(ErrorKind::Placement, message));
+        }
+        if let Some((first, _)) = open.first() {
+            self.check_room(&existing, &Site::of_element(Method::Leaf, None, *first))?;
+        }
+        let mut edits = Vec::new();
+        for (element, SchemaName { module, namespace, name }) in open {
+            let leaf = Leaf { module: Some(module), name, namespace: Some(namespace), sid: None };
+            // An inner element can end where its parent does, and then its leaf has to come first.
+            edits.push(document.leaf_slot(element, None, leaf)?.fill(&marker.message));
+        }
+        let mut signed =
+            apply(tree.source, edits.into_iter().rev().flatten().collect(), Vec::new());
+        while let Some(next) = self.fill_deepest(&signed, tree.encoding, &marker)? {
+            signed = next;
+        }
+        if sign_root { self.sign(&signed, &Placement::default()) } else { Ok(signed) }
+    }
+
+    /// Signs the markers that lie deepest, none of which can cover another.
+    fn fill_deepest(
+        &self,
+        source: &[u8],
+        encoding: Encoding,
+        marker: &Marker,
+    ) -> Result<Option<Vec<u8>>> {
+        let tree = Tree::parse(source, encoding, self.limits)?;
+        let document = self.document(&tree);
+        let mut marked = scan(document, tree.root())?;
+        marked.retain(|found| marker.is(found));
+        let depth = |site: &Site<'_>| site.element.ancestry().count();
+        let Some(deepest) = marked.iter().map(|found| depth(&found.site)).max() else {
+            return Ok(None);
+        };
+        let (mut edits, mut binder) = (Vec::new(), Binder::new(document));
+        for found in marked.iter().filter(|found| depth(&found.site) == deepest) {
+            let message = self.fulfil(self.request(document, &found.site, &mut binder)?)?;
+            edits.extend(Slot::value_of(found.holder).fill(&message));
+        }
+        Ok(Some(apply(source, edits, Vec::new())))
+    }
+}

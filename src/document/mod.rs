@@ -1,0 +1,33 @@
+//! The four enclosing methods: where a signature sits, what it covers, signing and verifying.
+
+mod binding;
+mod content;
+mod countersign;
+mod envelope;
+mod fill;
+mod input;
+mod judge;
+mod names;
+mod notification;
+mod path;
+mod placeholder;
+mod placement;
+mod report;
+mod scan;
+mod sids;
+mod sign;
+mod splice;
+mod verify;
+
+pub use envelope::EnvelopeHeader;
+pub(crate) use fill::SchemaName;
+pub use fill::SignatureLeaves;
+pub(crate) use input::Input;
+pub(crate) use names::{Document, IETF_PREFIX};
+pub(crate) use notification::{Event, Stamp};
+pub use placement::{Method, Placement};
+pub use report::{CountersignatureReport, Report, SignatureReport, Verdict};
+pub use sids::Sids;
+pub use sign::DocumentSigner;
+pub(crate) use sign::Unsigned;
+pub use verify::Verifier;

@@ -1,0 +1,202 @@
+//! The verifier: its settings, and the verdict on a whole document.
+
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use super::envelope::Envelope;
+use super::judge::{Judge, Judged};
+use super::scan::{Found, Site, scan};
+use super::{Document, Input, Method, Report, Sids, Verdict};
+use crate::canonical::{Limits, Node};
+use crate::cose::Profile;
+use crate::error::Result;
+use crate::keys::{PublicKey, TrustStore, TrustedKey};
+
+/// Checks the signatures in documents. It is cheap to clone and can be shared between threads.
+///
+/// An `Err` means that the input could not be read. A forgery is an `Ok` [`Report`] that is not
+/// [valid](Report::is_valid).
+#[derive(Clone, Debug)]
+pub struct Verifier {
+    pub(super) keys: Keys,
+    pub(super) profile: Option<Profile>,
+    pub(super) time: Option<SystemTime>,
+    require_binding: bool,
+    path: Option<String>,
+    sids: Sids,
+    limits: Limits,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Keys {
+    Store(Arc<TrustStore>),
+    /// Stands for the kid of the outermost signature.
+    Lone(TrustedKey),
+    None,
+}
+
+impl Verifier {
+    /// Trusts the keys in `store`.
+    pub fn new(store: TrustStore) -> Self {
+        Self::of(Keys::Store(Arc::new(store)))
+    }
+
+    /// Trusts one key, under whichever kid a document's outermost signature has.
+    pub fn with_key(key: PublicKey) -> Self {
+        Self::of(Keys::Lone(TrustedKey::new(key)))
+    }
+
+    /// Checks nothing, and only reports what signatures there are and what they would cover.
+    pub fn without_keys() -> Self {
+        Self::of(Keys::None)
+    }
+
+    fn of(keys: Keys) -> Self {
+        let (profile, time, require_binding, path, sids, limits) = Default::default();
+        Self { keys, profile, time, require_binding, path, sids, limits }
+    }
+
+    /// Accepts only this profile, instead of all.
+    #[must_use]
+    pub fn profile(mut self, profile: Profile) -> Self {
+        self.profile = Some(profile);
+        self
+    }
+
+    /// Fails a document unless the signature that makes it valid is bound.
+    #[must_use]
+    pub fn require_binding(mut self, required: bool) -> Self {
+        self.require_binding = required;
+        self
+    }
+
+    /// Judges the keys' dates at `time` instead of now, as for an archive.
+    #[must_use]
+    pub fn time(mut self, time: SystemTime) -> Self {
+        self.time = Some(time);
+        self
+    }
+
+    /// Verifies the document at `path` inside a larger one, such as an `rpc-reply`. Nothing outside
+    /// it is vouched for. The path is written as for [`Placement::at`](crate::Placement::at).
+    #[must_use]
+    pub fn at(mut self, path: impl Into<String>) -> Self {
+        self.path = Some(path.into());
+        self
+    }
+
+    /// Gives the SIDs for CBOR.
+    #[must_use]
+    pub fn sids(mut self, sids: Sids) -> Self {
+        self.sids = sids;
+        self
+    }
+
+    /// Changes the limits on a document.
+    #[must_use]
+    pub fn limits(mut self, limits: Limits) -> Self {
+        self.limits = limits;
+        self
+    }
+
+    /// Checks every signature in `document`. The encoding is detected.
+    pub fn verify(&self, document: &[u8]) -> Result<Report> {
+        let input = Input::read(document, &self.limits)?;
+        let tree = input.parse(&self.limits)?;
+        let document = Document { tree: &tree, sids: &self.sids };
+        let (scope, all) = self.survey(document)?;
+        let mut judge = Judge::new(self, document, scope, all.first(), input.mislabelled);
+        let judged: Vec<Judged> =
+            all.iter().map(|found| judge.signature(found)).collect::<Result<_>>()?;
+        let (verdict, reason) = self.verdict(&judged);
+        Ok(Report {
+            verdict,
+            reason,
+            encoding: input.encoding,
+            envelope: scope.envelope.map(|envelope| envelope.header(document)),
+            header_protected: judged
+                .iter()
+                .any(|j| j.covers_header && j.report.verdict == Verdict::Valid),
+            signatures: judged.into_iter().map(|judged| judged.report).collect(),
+        })
+    }
+
+    /// The canonical bytes that the outermost signature covers; or, in an unsigned document, those
+    /// that a signature on the root would.
+    pub fn signed_content(&self, document: &[u8]) -> Result<Vec<u8>> {
+        let input = Input::read(document, &self.limits)?;
+        let tree = input.parse(&self.limits)?;
+        let document = Document { tree: &tree, sids: &self.sids };
+        let (scope, all) = self.survey(document)?;
+        let unsigned = || match &scope.envelope {
+            Some(envelope) => Site::of_envelope(envelope),
+            None => Site::of_element(Method::Leaf, None, scope.root),
+        };
+        let site = all.first().map_or_else(unsigned, |found| found.site);
+        let is_reference =
+            all.first().is_some_and(|found| found.message.signature.header.kid_is_text);
+        let profile = self.profile.unwrap_or(if is_reference {
+            Profile::Reference
+        } else {
+            Profile::Draft05
+        });
+        let reading = super::content::Reading::new(profile, &site, scope.selected);
+        Ok(document.content(&site, &reading)?.bytes().to_vec())
+    }
+
+    /// The part of the document to verify, and its signatures, outermost first.
+    fn survey<'t>(&self, document: Document<'t>) -> Result<(Scope<'t>, Vec<Found<'t>>)> {
+        let selected = document.select(self.path.as_deref())?;
+        let mut all = scan(document, selected)?;
+        all.sort_by_cached_key(|found| found.site.target.ancestry().count());
+        // A signature leaf in a wrapper is not the root that the wrapper carries, or beside it.
+        let on_wrapper =
+            all.first().filter(|found| found.site.element == selected).map(|found| found.holder);
+        let root = document.root_beside(selected, on_wrapper);
+        Ok((Scope { selected, root, envelope: Envelope::read(document, root)? }, all))
+    }
+
+    fn verdict(&self, judged: &[Judged]) -> (Verdict, Option<String>) {
+        let reports = || judged.iter().map(|judged| &judged.report);
+        if let Some(reason) = judged.iter().find_map(|judged| judged.fatal.clone()) {
+            return (Verdict::Failed, Some(reason));
+        }
+        let on_root =
+            |verdict| reports().find(|report| report.covers_root && report.verdict == verdict);
+        if on_root(Verdict::Valid).is_some() {
+            if self.require_binding
+                && !reports().any(|r| r.covers_root && r.verdict == Verdict::Valid && r.bound)
+            {
+                return (
+                    Verdict::Failed,
+                    Some(
+                        "the signature is right but not bound, and binding is required".to_owned(),
+                    ),
+                );
+            }
+            return (Verdict::Valid, None);
+        }
+        let lapsed = [Verdict::Failed, Verdict::RevokedKey, Verdict::ExpiredKey]
+            .into_iter()
+            .find_map(on_root);
+        match (lapsed, reports().find(|report| report.verdict == Verdict::Valid), reports().next())
+        {
+            (None, Some(inner), _) => {
+                let why = format!("no valid signature covers the root, only one on {}", inner.path);
+                (Verdict::Partial, Some(why))
+            }
+            (Some(report), ..) | (_, _, Some(report)) => (report.verdict, report.reason.clone()),
+            _ => (Verdict::Unsigned, Some("the document has no signature".to_owned())),
+        }
+    }
+}
+
+/// What is being verified.
+#[derive(Clone, Copy)]
+pub(super) struct Scope<'t> {
+    /// The whole document, or what the caller's path selects.
+    pub selected: Node<'t>,
+    /// `selected`, or the one node that it carries.
+    pub root: Node<'t>,
+    pub envelope: Option<Envelope<'t>>,
+}

@@ -1,0 +1,127 @@
+//! Turns a certificate, its chain and the CRLs into the terms on which its key is trusted.
+//!
+//! The chain is checked once, when the store loads. Only the dates are left for each signature.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use openssl::asn1::{Asn1Time, Asn1TimeRef};
+use openssl::error::ErrorStack;
+use openssl::stack::Stack;
+use openssl::x509::store::X509StoreBuilder;
+use openssl::x509::verify::X509VerifyFlags;
+use openssl::x509::{CrlStatus, X509, X509Crl, X509Ref, X509StoreContext};
+
+use super::{TrustedKey, decode, key_error};
+use crate::error::Result;
+
+#[derive(Default)]
+pub(super) struct Authorities {
+    anchors: Vec<X509>,
+    crls: Vec<Revocations>,
+}
+
+struct Revocations {
+    list: X509Crl,
+    file: PathBuf,
+    issuer_seen: bool,
+}
+
+impl Revocations {
+    fn is_from(&mut self, issuer: &X509Ref) -> bool {
+        let named = self.list.issuer_name().try_cmp(issuer.subject_name()).is_ok_and(|o| o.is_eq());
+        let signed =
+            named && issuer.public_key().and_then(|k| self.list.verify(&k)).unwrap_or(false);
+        self.issuer_seen |= signed;
+        signed
+    }
+}
+
+impl Authorities {
+    pub fn add_anchors(&mut self, file: &Path) -> Result<()> {
+        let found = decode::certificates(&decode::read_file(file)?);
+        if found.is_empty() {
+            return Err(key_error("not a certificate in PEM or DER").about(file.display()));
+        }
+        self.anchors.extend(found);
+        Ok(())
+    }
+
+    pub fn add_crls(&mut self, file: &Path) -> Result<()> {
+        let bytes = decode::read_file(file)?;
+        let starts = memchr::memmem::find_iter(&bytes, b"-----BEGIN X509 CRL-----");
+        let mut lists: Vec<_> = starts.map(|start| X509Crl::from_pem(&bytes[start..])).collect();
+        if lists.is_empty() {
+            lists.push(X509Crl::from_der(&bytes));
+        }
+        for list in lists {
+            let list =
+                list.map_err(|_| key_error("not a CRL in PEM or DER").about(file.display()))?;
+            self.crls.push(Revocations { list, file: file.to_owned(), issuer_seen: false });
+        }
+        Ok(())
+    }
+
+    /// Narrows `key` to what its certificate, the first of `presented`, allows.
+    pub fn restrict(&mut self, mut key: TrustedKey, presented: Vec<X509>) -> Result<TrustedKey> {
+        let chain = match presented.split_first() {
+            Some((leaf, others)) if !self.anchors.is_empty() => {
+                self.chain(leaf, others).map_err(key_error)??
+            }
+            _ => presented,
+        };
+        for certificate in &chain {
+            key = key.not_before(time(certificate.not_before())?);
+            key = key.ends(time(certificate.not_after())?, "a certificate expired");
+        }
+        for pair in chain.windows(2) {
+            // Of several lists from one issuer, the newest says how long they can be relied on.
+            let mut fresh_until = None;
+            for crl in &mut self.crls {
+                if !crl.is_from(&pair[1]) {
+                    continue;
+                }
+                if let CrlStatus::Revoked(_) = crl.list.get_by_cert(&pair[0]) {
+                    key = key.revoked_because("a CRL revokes the certificate or its issuer");
+                }
+                fresh_until = fresh_until.max(crl.list.next_update().map(time).transpose()?);
+            }
+            if let Some(end) = fresh_until {
+                key = key.ends(end, "the issuer's CRL went stale");
+            }
+        }
+        Ok(key)
+    }
+
+    fn chain(&self, leaf: &X509, others: &[X509]) -> Result<Result<Vec<X509>>, ErrorStack> {
+        let (mut store, mut untrusted) = (X509StoreBuilder::new()?, Stack::new()?);
+        self.anchors.iter().try_for_each(|anchor| store.add_cert(anchor.clone()))?;
+        others.iter().try_for_each(|other| untrusted.push(other.clone()))?;
+        store.set_flags(X509VerifyFlags::NO_CHECK_TIME)?;
+        X509StoreContext::new()?.init(&store.build(), leaf, &untrusted, |context| {
+            Ok(match (context.verify_cert()?, context.chain()) {
+                (true, Some(chain)) => Ok(chain.iter().map(X509Ref::to_owned).collect()),
+                _ => Err(key_error(format!(
+                    "the certificate does not chain to a listed CA: {}",
+                    context.error().error_string()
+                ))),
+            })
+        })
+    }
+
+    /// A CRL that no known CA signed revokes nothing, which its owner would want to know.
+    pub fn finish(mut self) -> Result<()> {
+        for crl in &mut self.crls {
+            if !crl.issuer_seen && !self.anchors.iter().any(|anchor| crl.is_from(anchor)) {
+                return Err(key_error("no listed CA signed this CRL").about(crl.file.display()));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn time(time: &Asn1TimeRef) -> Result<SystemTime> {
+    let since = Asn1Time::from_unix(0).and_then(|epoch| epoch.diff(time)).map_err(key_error)?;
+    let seconds = i64::from(since.days) * 86_400 + i64::from(since.secs);
+    Ok(SystemTime::UNIX_EPOCH + Duration::from_secs(seconds.try_into().unwrap_or(0)))
+}
