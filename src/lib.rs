@@ -4,6 +4,15 @@ mod cose;
 mod document;
 mod error;
 mod keys;
+mod plugin;
+mod schema;
+
+/// The libyang bindings that this build uses: `yang2`, or `yang5` if that feature is on.
+#[cfg(all(feature = "yang2", not(feature = "yang5")))]
+pub use yang2 as yang;
+/// The libyang bindings that this build uses: `yang2`, or `yang5` if that feature is on.
+#[cfg(feature = "yang5")]
+pub use yang5 as yang;
 
 #[cfg(test)]
 #[path = "../tests/support/shared.rs"]
@@ -17,3 +26,5 @@ pub use document::{
 };
 pub use error::{Error, ErrorKind, Position, Result};
 pub use keys::{Algorithm, PublicKey, SignatureFuture, Signer, SigningKey, TrustStore, TrustedKey};
+pub use plugin::{Notification, Plugin, PluginCounters};
+pub use schema::YangModule;

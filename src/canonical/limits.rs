@@ -40,11 +40,11 @@ impl Limits {
         self
     }
 
-    /// How deeply elements, maps and arrays nest: 256 by default, and never more than 1024.
+    /// How deeply elements, maps and arrays nest: 256 by default, and never more than 512.
     #[must_use]
     pub fn depth(mut self, depth: usize) -> Self {
         // Readers and writers recurse.
-        self.depth = depth.min(1024);
+        self.depth = depth.min(512);
         self
     }
 

@@ -20,6 +20,7 @@ mod splice;
 mod verify;
 
 pub use envelope::EnvelopeHeader;
+#[cfg(any(feature = "yang2", feature = "yang5"))]
 pub(crate) use fill::SchemaName;
 pub use fill::SignatureLeaves;
 pub(crate) use input::Input;
@@ -29,5 +30,4 @@ pub use placement::{Method, Placement};
 pub use report::{CountersignatureReport, Report, SignatureReport, Verdict};
 pub use sids::Sids;
 pub use sign::DocumentSigner;
-pub(crate) use sign::Unsigned;
 pub use verify::Verifier;

@@ -1,6 +1,9 @@
 //! Writes the envelope around a notification, and takes a notification out of an older header.
 
-use super::envelope::{self, BY_DELTA, ENVELOPE};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+
+use super::envelope::{self, BY_DELTA, ENVELOPE, PROVENANCE};
 use super::names::sole;
 use super::scan::scan;
 use super::splice::text_key;
@@ -25,6 +28,8 @@ pub(crate) struct Event {
 pub(crate) struct Stamp<'a> {
     pub event_time: &'a str,
     pub origin: Option<(&'a str, u32)>,
+    /// The COSE_Sign1 for the `provenance` leaf.
+    pub signature: Option<&'a [u8]>,
 }
 
 impl Event {
@@ -74,7 +79,7 @@ impl Event {
         is_header.then(|| document.members(root).find(is_time)).flatten()
     }
 
-    /// The unsigned envelope. It has SIDs for keys if the notification has.
+    /// The envelope. It has SIDs for keys if the notification has.
     pub fn envelope(&self, stamp: &Stamp<'_>, sids: &Sids, profile: Profile) -> Vec<u8> {
         let size: usize = self.members.iter().map(|(_, bytes)| bytes.len()).sum();
         let mut out = Vec::with_capacity(size + 512);
@@ -92,6 +97,11 @@ impl Event {
                         format!("</hostname><sequence-number>{number}</sequence-number>").bytes(),
                     );
                 }
+                if let Some(signature) = stamp.signature {
+                    let ((module, name), value) = (PROVENANCE, BASE64.encode(signature));
+                    let leaf = format!("<{name} xmlns=\"{IETF_PREFIX}{module}\">{value}</{name}>");
+                    out.extend_from_slice(leaf.as_bytes());
+                }
                 out.extend(b"<contents>");
                 self.write_members(0, &mut out);
                 out.extend(b"</contents></envelope>");
@@ -103,6 +113,10 @@ impl Event {
                     out.extend(b",\"hostname\":");
                     json::write_string(hostname, &mut out);
                     out.extend(format!(",\"sequence-number\":{number}").bytes());
+                }
+                if let Some(signature) = stamp.signature {
+                    let ((module, name), value) = (PROVENANCE, BASE64.encode(signature));
+                    out.extend_from_slice(format!(",\"{module}:{name}\":\"{value}\"").as_bytes());
                 }
                 out.extend(b",\"contents\":{");
                 self.write_members(0, &mut out);
@@ -134,7 +148,8 @@ impl Event {
             true => cbor::write_head(cbor::UNSIGNED, own, out),
             false => out.extend(cbor::encode_text(&envelope::PATH[1..])),
         }
-        cbor::write_head(cbor::MAP, if stamp.origin.is_some() { 4 } else { 2 }, out);
+        let optional = 2 * u64::from(stamp.origin.is_some()) + u64::from(stamp.signature.is_some());
+        cbor::write_head(cbor::MAP, 2 + optional, out);
         key("event-time", out);
         cbor::write_string(cbor::TEXT, stamp.event_time.as_bytes(), out);
         if let Some((hostname, number)) = stamp.origin {
@@ -142,6 +157,16 @@ impl Event {
             cbor::write_string(cbor::TEXT, hostname.as_bytes(), out);
             key("sequence-number", out);
             cbor::write_head(cbor::UNSIGNED, number.into(), out);
+        }
+        if let Some(signature) = stamp.signature {
+            let sid = sids.number(envelope::PROVENANCE_PATH).unwrap_or(profile.sids().1);
+            match by_sid {
+                true => cbor::write_integer(i128::from(sid) - i128::from(own), out),
+                false => {
+                    out.extend(cbor::encode_text(&format!("{}:{}", PROVENANCE.0, PROVENANCE.1)))
+                }
+            }
+            cbor::write_string(cbor::BYTES, signature, out);
         }
         let contents = key("contents", out);
         cbor::write_head(cbor::MAP, self.members.len() as u64, out);

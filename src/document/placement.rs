@@ -63,6 +63,8 @@ pub struct Placement {
     pub(super) path: Option<String>,
     pub(super) leaf: Option<String>,
     pub(super) namespace: Option<String>,
+    /// The document must be an envelope already.
+    pub(super) is_finished: bool,
 }
 
 impl Placement {
@@ -71,6 +73,10 @@ impl Placement {
     /// [`Method::Envelope`] first wraps an RFC 5277 or RESTCONF notification in an envelope.
     pub fn new(method: Method) -> Self {
         Self { method: Some(method), ..Self::default() }
+    }
+
+    pub(crate) fn finished_envelope() -> Self {
+        Self { is_finished: true, ..Self::new(Method::Envelope) }
     }
 
     /// Signs the root into the leaf `module:name`. In CBOR the name may be a SID.

@@ -67,6 +67,11 @@ impl Sids {
         Ok(())
     }
 
+    /// Whether no file has added a number.
+    pub fn is_empty(&self) -> bool {
+        self.0.numbers.is_empty()
+    }
+
     /// The SID of a schema path such as `/module:container/leaf`, or of a `module:identity`.
     pub(crate) fn number(&self, identifier: &str) -> Option<u64> {
         self.0.numbers.get(identifier).copied()

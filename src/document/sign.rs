@@ -117,6 +117,9 @@ impl DocumentSigner {
         let slot = match method {
             Method::Envelope => {
                 let Some(envelope) = Envelope::read(document, element)? else {
+                    if placement.is_finished {
+                        return Err(element.error(ErrorKind::Placement, "this is not an envelope"));
+                    }
                     return self.wrap(document, selected, element);
                 };
                 let site = Site::of_envelope(&envelope);
@@ -199,7 +202,11 @@ impl DocumentSigner {
             return Err(root.error(ErrorKind::Placement, message));
         }
         let event = Event::read(document)?;
-        let stamp = Stamp { event_time: event.time.as_deref().unwrap_or_default(), origin: None };
+        let stamp = Stamp {
+            event_time: event.time.as_deref().unwrap_or_default(),
+            origin: None,
+            signature: None,
+        };
         let envelope = event.envelope(&stamp, &self.sids, self.profile);
         let unsigned = self.prepare(&envelope, &Placement::default())?;
         Ok(Unsigned { source: unsigned.source.into_owned().into(), ..unsigned })
@@ -256,7 +263,12 @@ impl DocumentSigner {
         Sign1::write_new(request.protected, self.checked(signature)?)
     }
 
-    pub(crate) fn finish(&self, unsigned: Unsigned<'_>, signature: Vec<u8>) -> Result<Vec<u8>> {
+    /// The COSE_Sign1 alone, for a caller that writes it into the document itself.
+    pub(crate) fn seal(&self, unsigned: Unsigned<'_>, signature: Vec<u8>) -> Result<Vec<u8>> {
+        Sign1::write_new(unsigned.request.protected, self.checked(signature)?)
+    }
+
+    fn finish(&self, unsigned: Unsigned<'_>, signature: Vec<u8>) -> Result<Vec<u8>> {
         let message = Sign1::write_new(unsigned.request.protected, self.checked(signature)?)?;
         let signed = apply(
             &unsigned.source,

@@ -10,10 +10,15 @@ pub fn shared(path: &str) -> Option<PathBuf> {
     if folder.is_dir() {
         return Some(folder.join(path));
     }
-    assert!(std::env::var_os("CI").is_none(), "CI needs ../shared");
+    skip("../shared")
+}
+
+/// Fails in CI, and elsewhere says that the test was skipped for lack of `what`.
+pub fn skip<T>(what: &str) -> Option<T> {
+    assert!(std::env::var_os("CI").is_none(), "CI needs {what}");
     // Straight to the stream, because the test runner hides what a passing test prints.
     let test = std::thread::current().name().unwrap_or("a test").to_owned();
-    writeln!(std::io::stderr(), "skipped {test}: ../shared is absent").unwrap();
+    writeln!(std::io::stderr(), "skipped {test}: it needs {what}").unwrap();
     None
 }
 

@@ -1,0 +1,72 @@
+//! The plugin's modules and capabilities as text, for hosts without this crate's libyang.
+
+use super::Plugin;
+use crate::canonical::{Encoding, cbor};
+use crate::document::IETF_PREFIX;
+use crate::schema::{PLUGIN_MODULES, YangModule, rendering};
+
+/// The containers down to the envelope's capabilities.
+pub(super) const PATH: [(&str, &str); 3] = [
+    ("ietf-system-capabilities", "system-capabilities"),
+    ("ietf-notification-capabilities", "subscription-capabilities"),
+    ("ietf-yp-notification", "notification-metadata"),
+];
+pub(super) const PROVENANCE: &str = "ietf-yp-provenance:notification-provenance";
+
+impl Plugin {
+    /// The modules that the plugin needs and no package ships, in an order that they load in.
+    pub fn modules(&self) -> Vec<YangModule> {
+        let profile = self.identity().signer.profile;
+        PLUGIN_MODULES.iter().filter_map(|(name, _)| rendering(name, profile)).collect()
+    }
+
+    /// The plugin's part of `system-capabilities` as it is now, for the host to merge into its own.
+    /// CBOR has names for keys.
+    pub fn capability(&self, encoding: Encoding) -> Vec<u8> {
+        let enabled = self.is_enabled();
+        match encoding {
+            Encoding::Xml => {
+                let inner = format!(
+                    "<envelope>true</envelope><metadata>\
+                     <hostname-sequence-number>true</hostname-sequence-number>\
+                     <notification-provenance xmlns=\"{IETF_PREFIX}ietf-yp-provenance\">{enabled}\
+                     </notification-provenance></metadata>"
+                );
+                let wrap = |inner, (module, name): &(&str, &str)| {
+                    format!("<{name} xmlns=\"{IETF_PREFIX}{module}\">{inner}</{name}>")
+                };
+                PATH.iter().rfold(inner, wrap).into_bytes()
+            }
+            Encoding::Json => {
+                let inner = format!(
+                    "{{\"envelope\":true,\"metadata\":\
+                     {{\"hostname-sequence-number\":true,\"{PROVENANCE}\":{enabled}}}}}"
+                );
+                let wrap = |inner, (module, name): &(&str, &str)| {
+                    format!("{{\"{module}:{name}\":{inner}}}")
+                };
+                PATH.iter().rfold(inner, wrap).into_bytes()
+            }
+            Encoding::Cbor => {
+                let (map, truth) =
+                    (|size: u8| cbor::MAP << 5 | size, |is: bool| 0xf4 + u8::from(is));
+                let mut out = Vec::new();
+                for (module, name) in PATH {
+                    out.push(map(1));
+                    out.extend(cbor::encode_text(&format!("{module}:{name}")));
+                }
+                out.push(map(2));
+                for (name, start) in [
+                    ("envelope", truth(true)),
+                    ("metadata", map(2)),
+                    ("hostname-sequence-number", truth(true)),
+                    (PROVENANCE, truth(enabled)),
+                ] {
+                    out.extend(cbor::encode_text(name));
+                    out.push(start);
+                }
+                out
+            }
+        }
+    }
+}

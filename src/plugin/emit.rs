@@ -1,0 +1,163 @@
+//! The send path: from a notification, or a finished envelope, to signed wire bytes.
+
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Weak};
+
+use super::{Identity, Notification, Plugin};
+use crate::cose::Profile;
+use crate::document::{Placement, SignatureLeaves, Stamp};
+use crate::error::Result;
+
+impl Plugin {
+    /// Writes the envelope around `notification` with the next sequence number, and signs it.
+    /// Send the bytes as they are: a transport may frame them, and may not change them.
+    ///
+    /// Numbers start at 1 and wrap to 0. A call that fails has used its number, so receivers see
+    /// the gap. A notification that is emitted again is not signed again, unless the signature is
+    /// bound or the profile is `reference`, since those cover the header.
+    pub fn emit(&self, notification: &Notification) -> Result<Vec<u8>> {
+        self.emit_numbered(notification, self.next_number.fetch_add(1, Ordering::Relaxed))
+    }
+
+    /// [`emit`](Self::emit), for a host that counts for itself, such as once for each receiver.
+    pub fn emit_numbered(&self, notification: &Notification, number: u32) -> Result<Vec<u8>> {
+        let job = Job { identity: self.identity(), notification, number };
+        if !self.is_enabled() {
+            return job.envelope(None);
+        }
+        let sign = || {
+            let (signer, envelope) = (&job.identity.signer, job.envelope(None)?);
+            let mut unsigned = signer.prepare(&envelope, &Placement::finished_envelope())?;
+            let signature = signer.key.sign(unsigned.message())?;
+            signer.seal(unsigned, signature)
+        };
+        let message = if job.can_share() {
+            // Other threads with the same notification wait here, and then use this signature.
+            let _turn = notification.turn();
+            job.recall().map_or_else(|| sign().map(|message| job.remember(message)), Ok)
+        } else {
+            sign().map(Arc::from)
+        };
+        self.count(message.and_then(|message| job.envelope(Some(&message))))
+    }
+
+    /// [`emit`](Self::emit), through [`Signer::sign_async`](crate::Signer::sign_async).
+    pub async fn emit_async(&self, notification: &Notification) -> Result<Vec<u8>> {
+        let number = self.next_number.fetch_add(1, Ordering::Relaxed);
+        self.emit_numbered_async(notification, number).await
+    }
+
+    /// [`emit_numbered`](Self::emit_numbered), through
+    /// [`Signer::sign_async`](crate::Signer::sign_async).
+    pub async fn emit_numbered_async(
+        &self,
+        notification: &Notification,
+        number: u32,
+    ) -> Result<Vec<u8>> {
+        let job = Job { identity: self.identity(), notification, number };
+        if !self.is_enabled() {
+            return job.envelope(None);
+        }
+        let signed = async {
+            if let Some(message) = job.recall() {
+                return job.envelope(Some(&message));
+            }
+            let (signer, envelope) = (&job.identity.signer, job.envelope(None)?);
+            let mut unsigned = signer.prepare(&envelope, &Placement::finished_envelope())?;
+            let signature = signer.key.sign_async(unsigned.message()).await?;
+            job.envelope(Some(&job.remember(signer.seal(unsigned, signature)?)))
+        };
+        self.count(signed.await)
+    }
+
+    /// Signs an envelope that the host has written, in XML, JSON or CBOR, and leaves its other
+    /// bytes as they are. While the plugin is disabled it comes back unchanged.
+    pub fn sign_envelope(&self, envelope: &[u8]) -> Result<Vec<u8>> {
+        if !self.is_enabled() {
+            return Ok(envelope.to_vec());
+        }
+        self.count(self.identity().signer.sign(envelope, &Placement::finished_envelope()))
+    }
+
+    /// [`sign_envelope`](Self::sign_envelope), through
+    /// [`Signer::sign_async`](crate::Signer::sign_async).
+    pub async fn sign_envelope_async(&self, envelope: &[u8]) -> Result<Vec<u8>> {
+        if !self.is_enabled() {
+            return Ok(envelope.to_vec());
+        }
+        let (identity, placement) = (self.identity(), Placement::finished_envelope());
+        self.count(identity.signer.sign_async(envelope, &placement).await)
+    }
+
+    /// Fills the signature leaves in a `get` reply or a file, as
+    /// [`DocumentSigner::fill`](crate::DocumentSigner::fill) does. While the plugin is disabled the
+    /// document comes back unchanged.
+    pub fn fill(&self, document: &[u8], leaves: &SignatureLeaves) -> Result<Vec<u8>> {
+        if !self.is_enabled() {
+            return Ok(document.to_vec());
+        }
+        self.count(self.identity().signer.fill(document, leaves))
+    }
+
+    fn count(&self, outcome: Result<Vec<u8>>) -> Result<Vec<u8>> {
+        match &outcome {
+            Ok(message) => tracing::trace!(bytes = message.len(), "signed a message"),
+            Err(error) => tracing::warn!(%error, "a message could not be signed"),
+        }
+        let counter = if outcome.is_ok() { &self.signed } else { &self.failed };
+        counter.fetch_add(1, Ordering::Relaxed);
+        outcome
+    }
+}
+
+/// One envelope in the making.
+struct Job<'a> {
+    identity: Arc<Identity>,
+    notification: &'a Notification,
+    number: u32,
+}
+
+impl Job<'_> {
+    fn envelope(&self, signature: Option<&[u8]>) -> Result<Vec<u8>> {
+        let Identity { signer, hostname } = &*self.identity;
+        let origin = Some((hostname.as_str(), self.number));
+        let stamp = Stamp { event_time: &self.notification.time, origin, signature };
+        let envelope = self.notification.event.envelope(&stamp, &signer.sids, signer.profile);
+        signer.limits.check_size(envelope.len()).map(|()| envelope)
+    }
+
+    fn can_share(&self) -> bool {
+        !self.identity.signer.bind && self.identity.signer.profile != Profile::Reference
+    }
+
+    fn recall(&self) -> Option<Arc<[u8]>> {
+        let (by, message) = self.notification.signature().clone()?;
+        Weak::ptr_eq(&by, &Arc::downgrade(&self.identity)).then_some(message)
+    }
+
+    fn remember(&self, message: Vec<u8>) -> Arc<[u8]> {
+        let message = Arc::<[u8]>::from(message);
+        if self.can_share() {
+            *self.notification.signature() =
+                Some((Arc::downgrade(&self.identity), Arc::clone(&message)));
+        }
+        message
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Algorithm, DocumentSigner, SigningKey};
+
+    #[test]
+    fn numbers_wrap_to_zero() {
+        let signer = DocumentSigner::new(SigningKey::generate(Algorithm::Es256).unwrap(), "kid");
+        let (plugin, event) =
+            (Plugin::new(signer, "r1").unwrap(), Notification::new(b"<a/>").unwrap());
+        plugin.next_number.store(u32::MAX, Ordering::Relaxed);
+        let number =
+            || plugin.verify(&plugin.emit(&event).unwrap()).unwrap().envelope?.sequence_number;
+        assert_eq!([number(), number(), number()], [u32::MAX, 0, 1].map(Some));
+    }
+}

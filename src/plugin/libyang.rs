@@ -1,0 +1,84 @@
+//! The calls that take the host's libyang context and data trees.
+
+use super::capability::{PATH, PROVENANCE};
+use super::{Notification, Plugin};
+use crate::canonical::Encoding;
+use crate::document::Sids;
+use crate::error::{Error, ErrorKind, Result};
+use crate::schema::{DataNode, NodeKind, PLUGIN_MODULES, load_module};
+use crate::yang::context::Context;
+use crate::yang::data::DataTree;
+
+impl Plugin {
+    /// Loads the provenance modules and the envelope into the host's context, before any of the
+    /// host's modules that import them. Features that the host has enabled stay on.
+    ///
+    /// The RFC modules that they import, from `ietf-yang-push` down, must be on the context's
+    /// search path. A published copy of one of the [`modules`](Self::modules) there is preferred.
+    pub fn load_modules(&self, context: &mut Context) -> Result<()> {
+        self.load(context, PLUGIN_MODULES)
+    }
+
+    /// Loads the modules for signed instance data files (RFC 9195).
+    pub fn load_instance_data_modules(&self, context: &mut Context) -> Result<()> {
+        let names = [
+            "ietf-yang-provenance",
+            "ietf-yang-instance-data",
+            "ietf-yang-instance-data-provenance",
+        ];
+        self.load(context, &names.map(|name| (name, &[][..])))
+    }
+
+    fn load(&self, context: &mut Context, modules: &[(&str, &[&str])]) -> Result<()> {
+        let profile = self.identity().signer.profile;
+        let load = |(name, features): &(&str, &[&str])| {
+            load_module(context, name, features, profile).map(drop)
+        };
+        modules.iter().try_for_each(load)
+    }
+
+    /// Merges the plugin's capabilities, as they are now, into the host's operational tree.
+    /// Call it each time that tree is built, so that it follows [`set_enabled`](Self::set_enabled).
+    pub fn advertise(&self, tree: &mut DataTree<'_>) -> Result<()> {
+        let parent: String =
+            PATH.iter().map(|(module, name)| format!("/{module}:{name}")).collect();
+        for (leaf, value) in [
+            ("envelope", true),
+            ("metadata/hostname-sequence-number", true),
+            (&format!("metadata/{PROVENANCE}"), self.is_enabled()),
+        ] {
+            tree.new_path(&format!("{parent}/{leaf}"), Some(&value.to_string()), false).map_err(
+                |error| {
+                    Error::new(
+                        ErrorKind::Schema,
+                        format!("call load_modules before advertise: {error}"),
+                    )
+                },
+            )?;
+        }
+        Ok(())
+    }
+}
+
+impl Notification {
+    /// Prints a libyang notification, with any parents that it has. The event time is now.
+    /// CBOR (RFC 9254) gets names for keys.
+    pub fn from_tree(tree: &DataTree<'_>, encoding: Encoding) -> Result<Self> {
+        Self::print(tree, encoding, &Sids::default())
+    }
+
+    /// Prints a libyang notification as CBOR with SIDs. A node that has none keeps its name.
+    pub fn from_tree_with_sids(tree: &DataTree<'_>, sids: &Sids) -> Result<Self> {
+        Self::print(tree, Encoding::Cbor, sids)
+    }
+
+    fn print(tree: &DataTree<'_>, encoding: Encoding, sids: &Sids) -> Result<Self> {
+        let is_notification = |node: DataNode<'_>| node.kind() == NodeKind::Notification;
+        let root = DataNode::first_in(tree).filter(|root| root.onward().count() == 1);
+        let mut down = std::iter::successors(root, |up| up.children().find(|down| !down.is_key()));
+        match root.filter(|_| down.any(is_notification)) {
+            Some(root) => Self::new(&root.print(encoding, sids, false)?),
+            None => Err(Error::new(ErrorKind::Schema, "the tree is not one notification")),
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! A notification that is printed once and can be emitted many times.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::time::SystemTime;
+
+use super::Identity;
+use crate::canonical::{Encoding, Limits};
+use crate::document::{Document, Event, Input, Sids};
+use crate::error::{Error, ErrorKind, Result};
+
+/// A COSE_Sign1, and who made it.
+type Remembered = Option<(Weak<Identity>, Arc<[u8]>)>;
+
+/// What goes into an envelope's `contents`, and when it happened.
+#[derive(Debug)]
+pub struct Notification {
+    pub(super) event: Event,
+    pub(super) time: String,
+    signature: Mutex<Remembered>,
+    signing: Mutex<()>,
+}
+
+impl Notification {
+    /// Takes a notification in XML, JSON or CBOR, within the default [`Limits`].
+    ///
+    /// If it is in an RFC 5277 or RESTCONF header, that gives the event time. Otherwise it is now.
+    pub fn new(notification: &[u8]) -> Result<Self> {
+        let (limits, sids) = (Limits::default(), Sids::default());
+        let input = Input::read(notification, &limits)?;
+        let mut event = Event::read(Document { tree: &input.parse(&limits)?, sids: &sids })?;
+        let time = event.time.take().map_or_else(|| date_and_time(SystemTime::now()), Ok)?;
+        Ok(Self { event, time, signature: Mutex::default(), signing: Mutex::default() })
+    }
+
+    /// Sets the event time, which is written in UTC to the microsecond.
+    pub fn event_time(mut self, time: SystemTime) -> Result<Self> {
+        self.time = date_and_time(time)?;
+        Ok(self)
+    }
+
+    /// The encoding that it came in, which its envelope has too.
+    pub fn encoding(&self) -> Encoding {
+        self.event.encoding
+    }
+
+    /// The notification under the header of RFC 5277 (XML) or RFC 8040, for subscriptions that do
+    /// not use the envelope. That header has no place for a signature.
+    pub fn without_envelope(&self) -> Vec<u8> {
+        self.event.with_plain_header(&self.time)
+    }
+
+    pub(super) fn signature(&self) -> MutexGuard<'_, Remembered> {
+        self.signature.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn turn(&self) -> MutexGuard<'_, ()> {
+        self.signing.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn date_and_time(time: SystemTime) -> Result<String> {
+    let text = jiff::Timestamp::try_from(time).map(|time| format!("{time:.6}"));
+    text.ok().filter(|text| !text.starts_with('-')).ok_or_else(|| {
+        Error::new(ErrorKind::Config, "the event time is outside the years 0 to 9999")
+    })
+}

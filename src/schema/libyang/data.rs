@@ -1,0 +1,286 @@
+//! A data tree that owns its nodes and keeps its context alive.
+
+use std::ptr::{null, null_mut};
+use std::sync::Arc;
+
+use super::raw::{Fault, c_string, call};
+use super::{DataNode, NodeKind, Schema};
+use crate::canonical::Encoding;
+use crate::document::Sids;
+use crate::yang::data::DataTree;
+use crate::yang::ffi;
+use crate::yang::utils::Binding;
+
+pub(crate) struct Data {
+    /// The first top-level node, or null.
+    pub(super) first: *mut ffi::lyd_node,
+    pub(super) schema: Arc<Schema>,
+}
+
+// SAFETY: libyang lets any one thread use a tree. It is not `Sync`: reading a value may cache it.
+unsafe impl Send for Data {}
+
+impl Drop for Data {
+    fn drop(&mut self) {
+        // SAFETY: the nodes are ours, and the context is dropped after them.
+        unsafe { ffi::lyd_free_all(self.first) }
+    }
+}
+
+impl Data {
+    pub fn new(schema: &Arc<Schema>) -> Self {
+        Self { first: null_mut(), schema: Arc::clone(schema) }
+    }
+
+    pub fn empty(&self) -> Self {
+        Self::new(&self.schema)
+    }
+
+    pub fn root(&self) -> Option<DataNode<'_>> {
+        // SAFETY: every change needs `&mut self`.
+        unsafe { DataNode::new(self.first) }
+    }
+
+    pub fn roots(&self) -> impl Iterator<Item = DataNode<'_>> + Clone {
+        self.root().into_iter().flat_map(DataNode::onward)
+    }
+
+    /// Runs a call that may change which node is first.
+    pub(super) fn change(
+        &mut self,
+        function: impl FnOnce(&mut *mut ffi::lyd_node) -> ffi::LY_ERR::Type,
+    ) -> Result<(), Fault> {
+        let result = call(self.schema.pointer(), || function(&mut self.first));
+        if let Some(node) = self.root() {
+            // SAFETY: the node is live.
+            self.first = unsafe { ffi::lyd_first_sibling(node.root().pointer()) };
+        }
+        result
+    }
+
+    /// Lends the tree to a host's code. `None` if that swapped in a tree of another context.
+    pub fn lend<T>(&mut self, borrower: impl FnOnce(&mut DataTree<'_>) -> T) -> Option<T> {
+        let (schema, first) = (Arc::clone(&self.schema), std::mem::take(&mut self.first));
+        // SAFETY: the nodes belong to this context, and have one owner at a time.
+        let mut tree = unsafe { DataTree::from_raw(schema.context(), first) };
+        let result = borrower(&mut tree);
+        let first = DataNode::first_in(&tree);
+        if first.is_some_and(|node| node.context() != schema.pointer()) {
+            return None;
+        }
+        self.first = first.map_or(null_mut(), DataNode::pointer);
+        tree.into_raw();
+        Some(result)
+    }
+
+    /// A copy that remembers which nodes are defaults and which are new.
+    pub fn copy(&self) -> Result<Self, Fault> {
+        let (mut copy, options) = (self.empty(), ffi::LYD_DUP_RECURSIVE | ffi::LYD_DUP_WITH_FLAGS);
+        if !self.first.is_null() {
+            // SAFETY: the source is live, and the copy is ours.
+            copy.change(|first| unsafe {
+                ffi::lyd_dup_siblings(self.first, null_mut(), options, first)
+            })?;
+        }
+        Ok(copy)
+    }
+
+    /// A copy of `node` with `options`, as the only node of a new tree or under copies of its parents.
+    fn duplicate(&self, node: DataNode<'_>, options: u32) -> Result<Self, Fault> {
+        let mut copy = self.empty();
+        if node.context() != self.schema.pointer() {
+            return Err(Fault::new("the data belongs to another libyang context"));
+        }
+        // SAFETY: the source is live and in our context, and the copy is ours.
+        copy.change(|first| unsafe {
+            ffi::lyd_dup_single(node.pointer(), null_mut(), options, first)
+        })?;
+        Ok(copy)
+    }
+
+    /// `node` and all in it, cut from its parents.
+    pub fn cut(&self, node: DataNode<'_>) -> Result<Self, Fault> {
+        self.duplicate(node, ffi::LYD_DUP_RECURSIVE)
+    }
+
+    /// Merges in `node` with its parents and all in it.
+    pub fn add(&mut self, node: DataNode<'_>) -> Result<(), Fault> {
+        self.merge(self.duplicate(node, ffi::LYD_DUP_WITH_PARENTS | ffi::LYD_DUP_RECURSIVE)?)
+    }
+
+    /// Merges in `node` with its parents and keys, but without other children or annotations.
+    pub fn add_alone(&mut self, node: DataNode<'_>) -> Result<(), Fault> {
+        self.merge(self.duplicate(node, ffi::LYD_DUP_WITH_PARENTS | ffi::LYD_DUP_NO_META)?)
+    }
+
+    pub fn merge(&mut self, mut other: Self) -> Result<(), Fault> {
+        if other.schema.pointer() != self.schema.pointer() {
+            return Err(Fault::new("the data belongs to another libyang context"));
+        } else if self.first.is_null() || other.first.is_null() {
+            if self.first.is_null() {
+                std::mem::swap(self, &mut other);
+            }
+            return Ok(());
+        }
+        // SAFETY: both trees are live and in one context; the source is only read.
+        self.change(|first| unsafe { ffi::lyd_merge_siblings(first, other.first, 0) })
+    }
+
+    /// Creates the node at `path`, or changes its value. An empty value suits nodes that have none.
+    pub fn set(&mut self, path: &str, value: impl ToString) -> Result<(), Fault> {
+        let (path, value) = (c_string(path)?, c_string(value.to_string())?);
+        let context = self.schema.pointer();
+        // SAFETY: the tree is ours, and the strings outlive the call.
+        self.change(|first| unsafe {
+            let (options, mut created) = (ffi::LYD_NEW_PATH_UPDATE, null_mut());
+            let code = ffi::lyd_new_path(
+                *first,
+                context,
+                path.as_ptr(),
+                value.as_ptr(),
+                options,
+                &mut created,
+            );
+            if first.is_null() {
+                *first = created;
+            }
+            code
+        })
+    }
+
+    /// Creates the `anydata` node `name` under `parent`, holding a copy of `content`.
+    pub fn set_any(&mut self, parent: &str, name: &str, content: &Self) -> Result<(), Fault> {
+        let parent =
+            self.find(parent).filter(|node| node.schema().is_some()).map(DataNode::pointer);
+        let parent = parent.ok_or_else(|| Fault::new("an anydata node has no parent"))?;
+        let (name, tree) = (c_string(name)?, content.first.cast_const());
+        // SAFETY: the parent is in our tree, and libyang copies the content.
+        self.change(|_| unsafe {
+            #[cfg(feature = "yang5")]
+            return ffi::lyd_new_any(parent, null(), name.as_ptr(), tree, null(), 0, 0, null_mut());
+            #[cfg(not(feature = "yang5"))]
+            {
+                let form = ffi::LYD_ANYDATA_VALUETYPE::LYD_ANYDATA_DATATREE;
+                ffi::lyd_new_any(parent, null(), name.as_ptr(), tree.cast(), form, 0, null_mut())
+            }
+        })
+    }
+
+    /// The node at an instance-identifier.
+    pub fn find(&self, path: &str) -> Option<DataNode<'_>> {
+        let (root, path, mut found) = (self.root()?, c_string(path).ok()?, null_mut());
+        // SAFETY: the tree is live, and the match is in it.
+        unsafe {
+            let find = || ffi::lyd_find_path(root.pointer(), path.as_ptr(), 0, &mut found);
+            call(self.schema.pointer(), find).ok().and_then(|()| DataNode::new(found))
+        }
+    }
+
+    /// The node here that stands where `node` does in its own tree.
+    pub fn counterpart(&self, node: DataNode<'_>) -> Option<DataNode<'_>> {
+        let first = match node.parent() {
+            Some(parent) => self.counterpart(parent)?.children().next()?,
+            None => self.root()?,
+        };
+        if !matches!(node.kind(), NodeKind::ListEntry | NodeKind::LeafListEntry) {
+            return first
+                .onward()
+                .find(|own| own.name() == node.name() && own.module() == node.module());
+        }
+        let mut found = null_mut();
+        // SAFETY: both trees are live, and the match is in ours.
+        unsafe {
+            ffi::lyd_find_sibling_first(first.pointer(), node.pointer(), &mut found);
+            DataNode::new(found)
+        }
+    }
+
+    /// Frees the nodes that `choose` picks, with all in them. Keys stay while their entry does.
+    pub fn remove(&mut self, choose: impl for<'a> FnOnce(&'a Self) -> Vec<DataNode<'a>>) {
+        let chosen: std::collections::HashSet<_> = choose(self).into_iter().collect();
+        let is_ours = |node: &DataNode<'_>| self.roots().any(|root| root == node.root());
+        let is_topmost = |node: &DataNode<'_>| {
+            !std::iter::successors(node.parent(), |up| up.parent()).any(|up| chosen.contains(&up))
+        };
+        let doomed =
+            chosen.iter().filter(|node| !node.is_key() && is_ours(node) && is_topmost(node));
+        for node in doomed.map(|node| node.pointer()).collect::<Vec<_>>() {
+            // SAFETY: each is in our tree and none is inside another, so each is freed once.
+            unsafe {
+                if node == self.first {
+                    self.first = (*node).next;
+                }
+                ffi::lyd_free_tree(node);
+            }
+        }
+    }
+
+    /// The nodes that an XPath expression selects, from the root. Prefixes are module names.
+    pub fn select(&self, xpath: &str) -> Result<Vec<DataNode<'_>>, Fault> {
+        let (Some(root), false) = (self.root(), xpath.trim() == "/") else {
+            return Ok(self.roots().collect());
+        };
+        let mut set = null_mut();
+        self.evaluate(root, xpath, &mut set, null_mut())?;
+        // SAFETY: after success the set is ours, and holds `count` nodes of this tree.
+        unsafe {
+            let node = |at| DataNode::new(*(*set).__bindgen_anon_1.dnodes.add(at as usize));
+            let nodes = (0..(*set).count).filter_map(node).collect();
+            ffi::ly_set_free(set, None);
+            Ok(nodes)
+        }
+    }
+
+    /// An XPath expression's value as a boolean.
+    pub fn holds(&self, xpath: &str) -> Result<bool, Fault> {
+        let mut truth = 0;
+        self.root().map_or(Ok(()), |root| self.evaluate(root, xpath, null_mut(), &mut truth))?;
+        Ok(truth != 0)
+    }
+
+    fn evaluate(
+        &self,
+        root: DataNode<'_>,
+        xpath: &str,
+        set: *mut *mut ffi::ly_set,
+        truth: *mut ffi::ly_bool,
+    ) -> Result<(), Fault> {
+        let (xpath, json) = (c_string(xpath)?, ffi::LY_VALUE_FORMAT::LY_VALUE_JSON);
+        // SAFETY: the tree is live, and one of the two outputs is set.
+        call(self.schema.pointer(), || unsafe {
+            let (tree, xpath) = (root.pointer(), xpath.as_ptr());
+            let (kind, string, number) = (null_mut(), null_mut(), null_mut());
+            ffi::lyd_eval_xpath4(
+                null(),
+                tree,
+                null(),
+                xpath,
+                json,
+                null_mut(),
+                null(),
+                kind,
+                set,
+                string,
+                number,
+                truth,
+            )
+        })
+    }
+
+    /// What leads from this tree to `newer`, with an `operation` annotation on each change.
+    pub fn diff(&self, newer: &Self) -> Result<Self, Fault> {
+        let mut diff = self.empty();
+        // SAFETY: both trees are live or null, and the result is ours.
+        diff.change(|first| unsafe { ffi::lyd_diff_siblings(self.first, newer.first, 0, first) })?;
+        Ok(diff)
+    }
+
+    pub fn print(&self, encoding: Encoding, sids: &Sids) -> Result<Vec<u8>, Fault> {
+        match (self.root(), encoding) {
+            (Some(root), _) => root.print(encoding, sids, true),
+            (None, Encoding::Xml) => Ok(Vec::new()),
+            (None, Encoding::Json) => Ok(b"{}".to_vec()),
+            (None, Encoding::Cbor) => Ok(vec![0xa0]),
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! What the publisher asks of a data node, beyond printing it.
+
+use std::ptr::null_mut;
+
+use super::raw::{take_text, text};
+use super::{DataNode, NodeKind};
+use crate::yang::ffi;
+
+impl<'a> DataNode<'a> {
+    /// The first child with this name, in any module.
+    pub fn child(self, name: &str) -> Option<Self> {
+        self.children().find(|child| child.name() == name)
+    }
+
+    /// The value of the child leaf with this name.
+    pub fn get(self, name: &str) -> Option<&'a str> {
+        self.child(name)?.value()
+    }
+
+    pub fn all(self, name: &str) -> impl Iterator<Item = Self> {
+        self.children().filter(move |child| child.name() == name)
+    }
+
+    /// The entry of the same list just before this one.
+    pub fn previous_entry(self) -> Option<Self> {
+        // SAFETY: a node of the same tree. The first sibling's `prev` is the last, which has no `next`.
+        let before = unsafe { Self::new(self.raw().prev) }?;
+        (!before.raw().next.is_null() && before.raw().schema == self.raw().schema).then_some(before)
+    }
+
+    /// The instance-identifier of the node, as RFC 7951 writes it.
+    pub fn path(self) -> String {
+        let form = ffi::LYD_PATH_TYPE::LYD_PATH_STD;
+        // SAFETY: the node is live, and without a buffer the path is allocated for us.
+        unsafe { take_text(ffi::lyd_path(self.pointer(), form, null_mut(), 0)) }
+    }
+
+    pub fn is_config(self) -> bool {
+        self.has_flag(ffi::LYS_CONFIG_W)
+    }
+
+    /// Whether libyang added the node as a default, or as a container with no meaning of its own.
+    pub fn is_implicit(self) -> bool {
+        self.raw().flags & ffi::LYD_DEFAULT != 0
+    }
+
+    /// Whether this is a container without `presence`.
+    pub fn is_structural(self) -> bool {
+        self.kind() == NodeKind::Container && !self.has_flag(ffi::LYS_PRESENCE)
+    }
+
+    pub fn is_ordered_by_user(self) -> bool {
+        matches!(self.kind(), NodeKind::ListEntry | NodeKind::LeafListEntry)
+            && self.has_flag(ffi::LYS_ORDBY_USER)
+            && self.is_config()
+    }
+
+    /// Whether this is an entry that no key or value tells from its neighbours.
+    pub fn is_anonymous(self) -> bool {
+        match self.kind() {
+            NodeKind::ListEntry => self.has_flag(ffi::LYS_KEYLESS),
+            kind => kind == NodeKind::LeafListEntry && !self.is_config(),
+        }
+    }
+
+    /// The XML namespace or the JSON module that an opaque node was written with.
+    pub fn written_namespace(self) -> Option<&'a str> {
+        // SAFETY: both members of the union are strings in the dictionary.
+        unsafe { text(self.opaque()?.name.__bindgen_anon_1.module_ns) }
+    }
+
+    /// The value of an annotation or, on an opaque node, of an attribute.
+    pub fn annotation(self, name: &str) -> Option<&'a str> {
+        // SAFETY: both lists belong to this node.
+        unsafe {
+            if let Some(opaque) = self.opaque() {
+                let mut all = std::iter::successors(opaque.attr.as_ref(), |a| a.next.as_ref());
+                return text(all.find(|attribute| text(attribute.name.name) == Some(name))?.value);
+            }
+            let mut all = std::iter::successors(self.raw().meta.as_ref(), |m| m.next.as_ref());
+            let found = all.find(|meta| text(meta.name) == Some(name))?;
+            text(ffi::lyd_value_get_canonical(self.context(), &found.value))
+        }
+    }
+
+    /// Whether both have the same value and descendants.
+    pub fn same_as(self, other: DataNode<'_>) -> bool {
+        let deep = ffi::LYD_COMPARE_FULL_RECURSION;
+        // SAFETY: both nodes are live.
+        unsafe { ffi::lyd_compare_single(self.pointer(), other.pointer(), deep) == 0 }
+    }
+}

@@ -1,0 +1,133 @@
+//! A finished context, with the text of each module for clients that ask.
+
+use std::collections::HashMap;
+use std::ptr::{null, null_mut};
+
+use super::load::enabled_features;
+use super::raw::{c_string, context_pointer, sized, take, text};
+use crate::error::{Error, Result};
+use crate::yang::context::Context;
+use crate::yang::ffi;
+
+pub(crate) struct Schema {
+    context: Context,
+    /// The context's address. It is a number so that this type stays `Send` and `Sync`.
+    address: usize,
+    modules: Vec<ModuleInfo>,
+}
+
+/// A module or submodule.
+pub(crate) struct ModuleInfo {
+    pub name: String,
+    pub revision: String,
+    pub namespace: String,
+    pub features: Vec<String>,
+    pub is_implemented: bool,
+    pub is_yang_1: bool,
+    pub text: String,
+}
+
+/// What a path to a data node needs to know of its schema.
+pub(crate) struct NodeInfo {
+    pub module: String,
+    /// A list's keys, or `.` for a leaf-list.
+    pub keys: Vec<String>,
+    pub is_config: bool,
+}
+
+impl Schema {
+    /// `texts` has the true form of modules that libyang was given in another.
+    pub fn new(context: Context, mut texts: HashMap<String, String>) -> Result<Self> {
+        let (pointer, mut modules, mut index) = (context_pointer(&context), Vec::new(), 0);
+        // SAFETY: the context is ours, and what is read from it is copied.
+        unsafe {
+            let owned = |pointer| text(pointer).unwrap_or_default().to_owned();
+            while let Some(module) = ffi::ly_ctx_get_module_iter(pointer, &mut index).as_ref() {
+                let Some(parsed) = module.parsed.as_ref() else { continue };
+                let own = texts.remove(&owned(module.name));
+                let print = |out| ffi::lys_print_module(out, module, YANG, 0, 0);
+                modules.push(ModuleInfo {
+                    name: owned(module.name),
+                    revision: owned(module.revision),
+                    namespace: owned(module.ns),
+                    features: enabled_features(module),
+                    is_implemented: module.implemented != 0,
+                    is_yang_1: u32::from(parsed.version) != ffi::LYS_VERSION::LYS_VERSION_1_1,
+                    text: own.map_or_else(|| source(text(module.filepath), print), Ok)?,
+                });
+                for part in sized(parsed.includes).iter().filter_map(|i| i.submodule.as_ref()) {
+                    let print = |out| ffi::lys_print_submodule(out, part, YANG, 0, 0);
+                    let newest = sized(part.revs).first();
+                    modules.push(ModuleInfo {
+                        name: owned(part.name),
+                        revision: newest.map(|r| owned(r.date.as_ptr())).unwrap_or_default(),
+                        namespace: owned(module.ns),
+                        features: Vec::new(),
+                        is_implemented: false,
+                        is_yang_1: false,
+                        text: source(text(part.filepath), print)?,
+                    });
+                }
+            }
+        }
+        Ok(Self { context, address: pointer.expose_provenance(), modules })
+    }
+
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+
+    pub(super) fn pointer(&self) -> *const ffi::ly_ctx {
+        std::ptr::with_exposed_provenance(self.address)
+    }
+
+    pub fn modules(&self) -> &[ModuleInfo] {
+        &self.modules
+    }
+
+    pub fn implemented(&self, name: &str) -> Option<&ModuleInfo> {
+        self.modules.iter().find(|module| module.is_implemented && module.name == name)
+    }
+
+    /// Looks up a schema path without predicates, such as `/module:container/list`.
+    pub fn node(&self, path: &str) -> Option<NodeInfo> {
+        let path = c_string(path).ok()?;
+        // SAFETY: the context is live, and so are its schema nodes. A list's keys are its first children.
+        unsafe {
+            let node = ffi::lys_find_path(self.pointer(), null(), path.as_ptr(), 0).as_ref()?;
+            let first = ffi::lysc_node_child(node).as_ref();
+            let keys = std::iter::successors(first, |child| child.next.as_ref())
+                .take_while(|child| u32::from(child.nodetype) == ffi::LYS_LEAF)
+                .filter(|child| u32::from(child.flags) & ffi::LYS_KEY != 0)
+                .filter_map(|key| text(key.name));
+            let own = (u32::from(node.nodetype) == ffi::LYS_LEAFLIST).then_some(".");
+            Some(NodeInfo {
+                module: text((*node.module).name)?.to_owned(),
+                keys: keys.chain(own).map(str::to_owned).collect(),
+                is_config: u32::from(node.flags) & ffi::LYS_CONFIG_W != 0,
+            })
+        }
+    }
+}
+
+const YANG: ffi::LYS_OUTFORMAT::Type = ffi::LYS_OUTFORMAT::LYS_OUT_YANG;
+
+/// A module's YANG file, or else what `print` writes.
+fn source(
+    file: Option<&str>,
+    print: impl FnOnce(*mut ffi::ly_out) -> ffi::LY_ERR::Type,
+) -> Result<String> {
+    let bytes = match file.filter(|file| file.ends_with(".yang")) {
+        Some(file) => std::fs::read(file).map_err(|error| Error::file(file.as_ref(), error))?,
+        // SAFETY: the handle is freed here, and leaves its buffer to us.
+        None => unsafe {
+            let (mut buffer, mut out) = (null_mut(), null_mut());
+            if ffi::ly_out_new_memory(&raw mut buffer, 0, &mut out) == ffi::LY_ERR::LY_SUCCESS {
+                print(out);
+                ffi::ly_out_free(out, None, 0);
+            }
+            take(buffer)
+        },
+    };
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}

@@ -1,0 +1,27 @@
+//! A thin safe layer over libyang.
+
+mod cbor;
+mod leaves;
+mod load;
+mod node;
+mod raw;
+mod value;
+
+#[cfg(feature = "server")]
+mod data;
+#[cfg(feature = "server")]
+mod inspect;
+#[cfg(feature = "server")]
+mod library;
+#[cfg(feature = "server")]
+mod parse;
+
+pub(crate) use load::load_module;
+pub(crate) use node::{DataNode, NodeKind};
+#[cfg(feature = "server")]
+pub(crate) use {
+    data::Data,
+    library::{ModuleInfo, Schema},
+    parse::Parse,
+    raw::Fault,
+};

@@ -1,0 +1,15 @@
+//! YANG modules, and everything that calls libyang. This is the crate's only `unsafe` code.
+//!
+//! The calls are raw because the safe wrappers of the `yang2` crate leak, read past their input, or
+//! panic on a NUL, and because the raw calls are nearly the same in libyang 2 and 5.
+#![allow(unsafe_code)]
+
+mod modules;
+
+pub use modules::YangModule;
+pub(crate) use modules::{PLUGIN_MODULES, rendering};
+
+#[cfg(any(feature = "yang2", feature = "yang5"))]
+mod libyang;
+#[cfg(any(feature = "yang2", feature = "yang5"))]
+pub(crate) use libyang::*;

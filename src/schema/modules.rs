@@ -1,0 +1,92 @@
+//! The modules in `yang/`, and the changes that a profile or an old libyang needs in them.
+
+use crate::cose::Profile;
+
+/// What the plugin loads, with features, each after those that it imports.
+pub(crate) const PLUGIN_MODULES: &[(&str, &[&str])] = &[
+    ("ietf-yang-provenance", &[]),
+    ("ietf-yang-provenance-annotation", &[]),
+    ("ietf-system-capabilities", &[]),
+    ("ietf-notification-capabilities", &[]),
+    ("ietf-yp-notification", &["hostname-sequence-number"]),
+    ("ietf-yp-provenance", &[]),
+];
+
+macro_rules! renderings {
+    ($($name:literal @ $revision:literal),* $(,)?) => {
+        &[$(($name, $revision, include_str!(concat!("../../yang/", $name, "@", $revision, ".yang")))),*]
+    };
+}
+
+const RENDERINGS: &[(&str, &str, &str)] = renderings![
+    "ietf-notification-capabilities" @ "2022-02-17",
+    "ietf-restconf-subscribed-notifications" @ "2019-11-17",
+    "ietf-subscribed-notif-receivers" @ "2026-06-30",
+    "ietf-system-capabilities" @ "2022-02-17",
+    "ietf-udp-client" @ "2026-06-15",
+    "ietf-udp-notif-transport" @ "2025-06-04",
+    "ietf-yang-instance-data" @ "2022-02-17",
+    "ietf-yang-instance-data-provenance" @ "2025-07-07",
+    "ietf-yang-provenance" @ "2025-05-09",
+    "ietf-yang-provenance-annotation" @ "2024-06-30",
+    "ietf-yp-notification" @ "2026-05-11",
+    "ietf-yp-observation" @ "2026-05-11",
+    "ietf-yp-provenance" @ "2025-05-09",
+];
+
+/// The text of a YANG module that the plugin needs, for a host that loads modules itself.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct YangModule {
+    /// The module's name.
+    pub name: &'static str,
+    /// Its revision date.
+    pub revision: &'static str,
+    /// The features to enable.
+    pub features: &'static [&'static str],
+    /// The module as clients should see it.
+    pub text: String,
+}
+
+impl YangModule {
+    /// The module as libyang 2 and 3 can load it. They cannot augment an `sx:structure`, so each
+    /// one becomes a `config false` presence container.
+    pub fn text_for_old_libyang(&self) -> String {
+        for_old_libyang(&self.text)
+    }
+}
+
+/// This project's rendering of the module `name`, if it has one.
+pub(crate) fn rendering(name: &str, profile: Profile) -> Option<YangModule> {
+    let (name, revision, text) = *RENDERINGS.iter().find(|module| module.0 == name)?;
+    let features = PLUGIN_MODULES.iter().find(|module| module.0 == name).map_or(&[][..], |m| m.1);
+    Some(YangModule { name, revision, features, text: for_profile(name, text, profile) })
+}
+
+/// The profiles disagree on the annotation module's namespace.
+pub(super) fn for_profile(name: &str, text: &str, profile: Profile) -> String {
+    let quoted = |profile: &Profile| format!("\"{}\"", profile.annotation_namespace());
+    let old = Profile::ALL.iter().map(quoted).find(|namespace| text.contains(namespace));
+    match old.filter(|_| name == "ietf-yang-provenance-annotation") {
+        Some(old) => text.replacen(&old, &quoted(&profile), 1),
+        None => text.to_owned(),
+    }
+}
+
+/// Changes only statements that start a line, so descriptions stay, and so do line numbers.
+pub(super) fn for_old_libyang(text: &str) -> String {
+    // Those versions bind ietf-inet-types to its 2013 revision, which lacks this type.
+    const HOST_NAME: &str =
+        r#"type inet:domain-name { length "2..max"; pattern '[a-zA-Z0-9\-\.]+'; }"#;
+    let change = |line: &str| match line.trim_start() {
+        rest if rest.starts_with("sx:structure ") => line
+            .replacen("sx:structure", "container", 1)
+            .replacen('{', "{ presence \"a structure\"; config false;", 1),
+        rest if rest.starts_with("sx:augment-structure ") => {
+            line.replacen("sx:augment-structure", "augment", 1)
+        }
+        rest if rest.starts_with("type ") => line.replacen("type inet:host-name;", HOST_NAME, 1),
+        _ => line.to_owned(),
+    };
+    text.split_inclusive('\n').map(change).collect()
+}

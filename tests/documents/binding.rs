@@ -1,0 +1,76 @@
+//! What binding adds to the draft.
+
+use yang_provenance::*;
+
+use crate::samples::*;
+use crate::support::*;
+
+#[test]
+fn a_changed_header_fails_only_under_binding() {
+    let (signer, verifier) = pair();
+    let numbers = [(">41<", ">42<"), (":41,", ":42,"), ("number\x18\x29", "number\x18\x2a")];
+    for (document, number) in envelopes().into_iter().zip(numbers) {
+        for (old, new) in [("T08:", "T09:"), ("router1.", "router2."), number] {
+            let verify = |bind| {
+                verifier
+                    .verify(&swap(&sign(&signer.clone().bind(bind), &document), old, new))
+                    .unwrap()
+            };
+            assert!(verify(false).is_valid());
+            assert_eq!(verify(true).verdict, Verdict::Failed);
+            assert_says(verify(true), "header changed");
+        }
+    }
+}
+
+#[test]
+fn a_removed_or_added_header_member_fails() {
+    let (signer, verifier) = pair();
+    let signed = sign(&signer.bind(true), JSON_ENVELOPE);
+    for new in ["", r#""sequence-number":41,"x:y":1,"#] {
+        let report = verifier.verify(&swap(&signed, r#""sequence-number":41,"#, new)).unwrap();
+        assert_eq!(report.verdict, Verdict::Failed);
+    }
+}
+
+#[test]
+fn a_prefix_pointed_elsewhere_fails_only_under_binding() {
+    let (signer, verifier) = pair();
+    let inherited =
+        r#"<a xmlns="urn:a" xmlns:t="urn:iana-if-type"><b><c>/t:x[t:k='1']</c></b></a>"#;
+    let by_default =
+        r#"<p:a xmlns:p="urn:a" xmlns="urn:iana-if-type"><p:type>l2vlan</p:type></p:a>"#;
+    for (document, placement) in
+        [(XML_ENVELOPE, Placement::default()), (inherited, leaf()), (by_default, leaf())]
+    {
+        let verify = |bind| {
+            let signed = signer.clone().bind(bind).sign(document.as_bytes(), &placement).unwrap();
+            verifier.verify(&swap(&signed, "iana-if-type", "evil-if-type")).unwrap()
+        };
+        assert!(verify(false).is_valid());
+        assert_says(verify(false), "the namespaces of prefixes in values");
+        assert_says(verify(true), "failed: a namespace prefix");
+    }
+}
+
+#[test]
+fn a_signature_moved_to_another_method_fails_under_binding() {
+    let (signer, verifier) = pair();
+    let signed = signer.bind(true).sign(br#"{"m:a":{"b":1}}"#, &leaf()).unwrap();
+    let moved = format!(
+        r#"{{"m:a":{{"b":1,"@":{{"ietf-yang-provenance-annotation:provenance":"{}"}}}}}}"#,
+        signature_text(&signed)
+    );
+    assert_says(verifier.verify(moved.as_bytes()).unwrap(), "another enclosing method");
+}
+
+#[test]
+fn binding_can_be_required() {
+    let (signer, verifier) = pair();
+    let strict = verifier.require_binding(true);
+    assert_says(
+        strict.verify(&sign(&signer, JSON_ENVELOPE)).unwrap(),
+        "failed: the signature is right but not bound",
+    );
+    assert!(strict.verify(&sign(&signer.bind(true), JSON_ENVELOPE)).unwrap().is_valid());
+}

@@ -1,0 +1,172 @@
+//! The plugin in a host's own libyang context.
+
+use std::path::PathBuf;
+
+use yang_provenance::yang::context::Context;
+use yang_provenance::yang::data::{Data, DataFormat, DataTree};
+use yang_provenance::*;
+
+use crate::support::yang::*;
+use crate::support::*;
+
+const LINK_DOWN: &[u8] = br#"{"example-signed:link-down":{"name":"eth0"}}"#;
+
+fn host(plugin: &Plugin, mut folders: Vec<PathBuf>) -> Context {
+    folders.push(fixture("yang"));
+    let mut context = context(&folders);
+    plugin.load_modules(&mut context).unwrap();
+    context.load_module("example-signed", None, &[]).unwrap();
+    context
+}
+
+fn plugin() -> Plugin {
+    Plugin::new(pair().0, KID).unwrap()
+}
+
+#[test]
+fn the_hosts_features_survive_and_loading_twice_is_harmless() {
+    let Some(folders) = rfc_modules() else { return };
+    let (plugin, mut context) = (plugin(), context(&folders));
+    context.load_module("ietf-subscribed-notifications", None, &["replay"]).unwrap();
+    for _ in 0..2 {
+        plugin.load_modules(&mut context).unwrap();
+        plugin.load_instance_data_modules(&mut context).unwrap();
+    }
+    let module = |name| context.get_module_implemented(name).unwrap();
+    assert!(module("ietf-subscribed-notifications").feature_value("replay").unwrap());
+    for own in plugin.modules() {
+        assert_eq!(module(own.name).revision(), Some(own.revision));
+    }
+}
+
+#[test]
+fn a_missing_rfc_module_is_named() {
+    let error = plugin().load_modules(&mut context(&[])).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Schema);
+    assert_says(&error, "ietf-netconf-acm");
+    assert_says(&error, "search path");
+    assert_says(plugin().advertise(&mut DataTree::new(&context(&[]))).unwrap_err(), "load_modules");
+}
+
+#[test]
+fn the_annotation_module_follows_the_profile() {
+    let Some(folders) = rfc_modules() else { return };
+    let mut namespaces = std::collections::HashSet::new();
+    for profile in Profile::ALL {
+        let plugin = Plugin::new(pair().0.profile(*profile), KID).unwrap();
+        let context = host(&plugin, folders.clone());
+        let data =
+            br#"<inventory xmlns="urn:example:signed"><decoy><note>n</note></decoy></inventory>"#;
+        let signed = plugin.signer().sign(data, &Placement::new(Method::Annotation)).unwrap();
+        parse(&context, &signed).unwrap();
+        let module = context.get_module_implemented("ietf-yang-provenance-annotation").unwrap();
+        assert!(namespaces.insert(module.namespace().to_owned()));
+    }
+}
+
+#[test]
+fn the_capability_merges_into_the_hosts_tree_and_follows_the_switch() {
+    let Some(folders) = rfc_modules() else { return };
+    let plugin = plugin();
+    let context = host(&plugin, folders);
+    let base = "/ietf-system-capabilities:system-capabilities/ietf-notification-capabilities:subscription-capabilities";
+    let mut tree = DataTree::new(&context);
+    tree.new_path(&format!("{base}/minimum-update-period"), Some("50"), false).unwrap();
+    for enabled in [true, false] {
+        plugin.set_enabled(enabled);
+        plugin.advertise(&mut tree).unwrap();
+        let printed = print(&tree, DataFormat::JSON);
+        assert_says(&printed, "\"minimum-update-period\":50");
+        assert_says(&printed, &format!("\"ietf-yp-provenance:notification-provenance\":{enabled}"));
+
+        let mut alone = DataTree::new(&context);
+        plugin.advertise(&mut alone).unwrap();
+        for encoding in [Encoding::Xml, Encoding::Json] {
+            let as_text = parse(&context, &plugin.capability(encoding)).unwrap();
+            assert_eq!(print(&as_text, DataFormat::JSON), print(&alone, DataFormat::JSON));
+        }
+    }
+}
+
+#[test]
+fn envelopes_and_the_capability_validate_against_the_published_modules() {
+    let Some(published) = shared("yang") else { return };
+    let plugin = plugin();
+    let context = host(&plugin, vec![published]);
+    let module = context.get_module_implemented("ietf-yp-notification").unwrap();
+    assert!(module.organization().is_some(), "the published copy must win");
+
+    let tree = parse_notification(&context, LINK_DOWN).unwrap();
+    for encoding in [Encoding::Xml, Encoding::Json] {
+        let wire = plugin.emit(&Notification::from_tree(&tree, encoding).unwrap()).unwrap();
+        assert!(plugin.verify(&wire).unwrap().is_valid());
+        check_envelope(&context, &wire).unwrap();
+        assert!(check_envelope(&context, &swap(&wire, "router1.", "router 1.")).is_err());
+        let capability = parse(&context, &plugin.capability(encoding)).unwrap();
+        assert_eq!(capability.traverse().count(), 7);
+    }
+}
+
+#[test]
+fn signed_instance_data_validates_against_the_published_modules() {
+    let Some(published) = shared("yang") else { return };
+    let (plugin, mut context) = (plugin(), context(&[published]));
+    plugin.load_instance_data_modules(&mut context).unwrap();
+    let set = br#"{"ietf-yang-instance-data:instance-data-set":{"name":"n","content-data":{}}}"#;
+    let signed = plugin.fill(set, &SignatureLeaves::default()).unwrap();
+    assert!(
+        parse(&context, &signed).unwrap().traverse().any(|n| n.schema().name() == "provenance")
+    );
+}
+
+#[test]
+fn a_tree_that_is_no_notification_is_refused() {
+    let Some(folders) = rfc_modules() else { return };
+    let context = host(&plugin(), folders);
+    let data = parse(&context, br#"{"example-signed:inventory":{"decoy":{"note":"n"}}}"#).unwrap();
+    for tree in [data, DataTree::new(&context)] {
+        assert_says(
+            Notification::from_tree(&tree, Encoding::Xml).unwrap_err(),
+            "not one notification",
+        );
+    }
+}
+
+#[test]
+fn every_leaf_of_a_derived_type_is_filled_from_the_inside_out() {
+    let Some(folders) = rfc_modules() else { return };
+    let plugin = plugin();
+    let mut context = host(&plugin, folders);
+    let leaves = SignatureLeaves::find(&mut context).unwrap();
+    let paths: Vec<_> =
+        leaves.paths().iter().map(|path| path.replace("example-signed:", "")).collect();
+    assert_eq!(
+        paths,
+        ["/inventory/signature", "/inventory/chassis/seal", "/inventory/chassis/card/stamp"]
+    );
+
+    let json = br#"{"example-signed:inventory":{"chassis":[{"name":"a","card":{"serial":"s-1"}},{"name":"b"}],"decoy":{"note":"n"}}}"#;
+    let xml = print(&parse(&context, json).unwrap(), DataFormat::XML);
+    let reply = format!(
+        "<rpc-reply xmlns=\"urn:ietf:params:xml:ns:netconf:base:1.0\"><data>{xml}</data></rpc-reply>"
+    );
+    for document in [json, xml.as_bytes(), &to_cbor(json), reply.as_bytes()] {
+        let filled = plugin.fill(document, &leaves).unwrap();
+        let report = plugin.verify(&filled).unwrap();
+        assert_eq!(report.is_valid(), document != reply.as_bytes());
+        assert_eq!(report.signatures.iter().filter(|s| s.verdict == Verdict::Valid).count(), 4);
+        assert_eq!(plugin.fill(&filled, &leaves).unwrap(), filled);
+        if report.is_valid() && report.encoding != Encoding::Cbor {
+            parse(&context, &filled).unwrap();
+            let changed = plugin.verify(&swap(&filled, "s-1", "s-2")).unwrap();
+            assert_eq!(
+                changed.signatures.iter().filter(|s| s.verdict == Verdict::Failed).count(),
+                3
+            );
+        }
+    }
+    let resource = br#"{"example-signed:chassis":[{"name":"a","card":{"serial":"s-1"}}]}"#;
+    let filled = plugin.fill(resource, &leaves.below("/example-signed:inventory")).unwrap();
+    let report = plugin.verify(&filled).unwrap();
+    assert!(report.is_valid() && report.signatures.len() == 2);
+}

@@ -1,0 +1,11 @@
+//! The plugin as a host uses it.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+#[cfg(any(feature = "yang2", feature = "yang5"))]
+mod cbor;
+mod emission;
+#[cfg(any(feature = "yang2", feature = "yang5"))]
+mod libyang;
+mod rotation;
