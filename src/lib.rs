@@ -5,6 +5,8 @@ mod document;
 mod error;
 mod keys;
 mod plugin;
+#[cfg(feature = "server")]
+mod publisher;
 mod schema;
 
 /// The libyang bindings that this build uses: `yang2`, or `yang5` if that feature is on.
@@ -27,4 +29,9 @@ pub use document::{
 pub use error::{Error, ErrorKind, Position, Result};
 pub use keys::{Algorithm, PublicKey, SignatureFuture, Signer, SigningKey, TrustStore, TrustedKey};
 pub use plugin::{Notification, Plugin, PluginCounters};
+#[cfg(feature = "server")]
+pub use publisher::{
+    AccessControl, DataSource, Interfaces, Publisher, PublisherBuilder, PublisherCounters,
+    PublisherLimits, Reader,
+};
 pub use schema::YangModule;

@@ -31,9 +31,8 @@ impl Plugin {
 
     fn load(&self, context: &mut Context, modules: &[(&str, &[&str])]) -> Result<()> {
         let profile = self.identity().signer.profile;
-        let load = |(name, features): &(&str, &[&str])| {
-            load_module(context, name, features, profile).map(drop)
-        };
+        let load =
+            |(name, features): &(&str, &[&str])| load_module(context, name, features, profile);
         modules.iter().try_for_each(load)
     }
 

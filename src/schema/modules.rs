@@ -32,6 +32,7 @@ const RENDERINGS: &[(&str, &str, &str)] = renderings![
     "ietf-yp-notification" @ "2026-05-11",
     "ietf-yp-observation" @ "2026-05-11",
     "ietf-yp-provenance" @ "2025-05-09",
+    "yang-provenance-publisher" @ "2026-12-19",
 ];
 
 /// The text of a YANG module that the plugin needs, for a host that loads modules itself.

@@ -32,6 +32,10 @@ impl Data {
         Self { first: null_mut(), schema: Arc::clone(schema) }
     }
 
+    pub fn schema(&self) -> &Arc<Schema> {
+        &self.schema
+    }
+
     pub fn empty(&self) -> Self {
         Self::new(&self.schema)
     }
@@ -103,6 +107,18 @@ impl Data {
         self.duplicate(node, ffi::LYD_DUP_RECURSIVE)
     }
 
+    /// What an `anydata` node of this context holds.
+    pub fn content_of(&self, holder: DataNode<'_>) -> Result<Self, Fault> {
+        let mut copy = self.empty();
+        if let Some(node) = holder.children().next() {
+            // SAFETY: the source is live, and the copy is ours.
+            copy.change(|first| unsafe {
+                ffi::lyd_dup_siblings(node.pointer(), null_mut(), ffi::LYD_DUP_RECURSIVE, first)
+            })?;
+        }
+        Ok(copy)
+    }
+
     /// Merges in `node` with its parents and all in it.
     pub fn add(&mut self, node: DataNode<'_>) -> Result<(), Fault> {
         self.merge(self.duplicate(node, ffi::LYD_DUP_WITH_PARENTS | ffi::LYD_DUP_RECURSIVE)?)
@@ -111,6 +127,15 @@ impl Data {
     /// Merges in `node` with its parents and keys, but without other children or annotations.
     pub fn add_alone(&mut self, node: DataNode<'_>) -> Result<(), Fault> {
         self.merge(self.duplicate(node, ffi::LYD_DUP_WITH_PARENTS | ffi::LYD_DUP_NO_META)?)
+    }
+
+    /// Makes the counterpart of `node` and its parents show, even as containers with nothing in them.
+    pub fn keep_printed(&mut self, node: DataNode<'_>) {
+        let lineage = std::iter::successors(self.counterpart(node), |own| own.parent());
+        for own in lineage.map(DataNode::pointer).collect::<Vec<_>>() {
+            // SAFETY: the node is in our tree, and no view of it is left.
+            unsafe { (*own).flags &= !ffi::LYD_DEFAULT };
+        }
     }
 
     pub fn merge(&mut self, mut other: Self) -> Result<(), Fault> {
@@ -148,20 +173,28 @@ impl Data {
         })
     }
 
-    /// Creates the `anydata` node `name` under `parent`, holding a copy of `content`.
-    pub fn set_any(&mut self, parent: &str, name: &str, content: &Self) -> Result<(), Fault> {
+    /// Creates the `anydata` node `module:name` under `parent`, holding a copy of `content`.
+    pub fn set_any(
+        &mut self,
+        parent: &str,
+        module: &str,
+        name: &str,
+        content: &Self,
+    ) -> Result<(), Fault> {
         let parent =
             self.find(parent).filter(|node| node.schema().is_some()).map(DataNode::pointer);
         let parent = parent.ok_or_else(|| Fault::new("an anydata node has no parent"))?;
         let (name, tree) = (c_string(name)?, content.first.cast_const());
+        let (module, context) = (c_string(module)?, self.schema.pointer());
         // SAFETY: the parent is in our tree, and libyang copies the content.
         self.change(|_| unsafe {
+            let module = ffi::ly_ctx_get_module_implemented(context, module.as_ptr());
             #[cfg(feature = "yang5")]
-            return ffi::lyd_new_any(parent, null(), name.as_ptr(), tree, null(), 0, 0, null_mut());
+            return ffi::lyd_new_any(parent, module, name.as_ptr(), tree, null(), 0, 0, null_mut());
             #[cfg(not(feature = "yang5"))]
             {
                 let form = ffi::LYD_ANYDATA_VALUETYPE::LYD_ANYDATA_DATATREE;
-                ffi::lyd_new_any(parent, null(), name.as_ptr(), tree.cast(), form, 0, null_mut())
+                ffi::lyd_new_any(parent, module, name.as_ptr(), tree.cast(), form, 0, null_mut())
             }
         })
     }
@@ -283,4 +316,10 @@ impl Data {
             (None, Encoding::Cbor) => Ok(vec![0xa0]),
         }
     }
+}
+
+/// A value as an XPath literal, unless it has both kinds of quote, which no literal can hold.
+pub(crate) fn quoted(value: &str) -> Option<String> {
+    let quote = ['\'', '"'].into_iter().find(|quote| !value.contains(*quote))?;
+    Some(format!("{quote}{value}{quote}"))
 }

@@ -35,6 +35,14 @@ impl<'a> DataNode<'a> {
         unsafe { take_text(ffi::lyd_path(self.pointer(), form, null_mut(), 0)) }
     }
 
+    pub fn is_any(self) -> bool {
+        self.kind() == NodeKind::Any
+    }
+
+    pub fn is_identity(self) -> bool {
+        matches!(self.typed(), Some((super::value::Value::Identity(_), _)))
+    }
+
     pub fn is_config(self) -> bool {
         self.has_flag(ffi::LYS_CONFIG_W)
     }

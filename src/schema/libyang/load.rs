@@ -4,7 +4,7 @@ use std::ffi::{CStr, CString, c_char};
 use std::path::PathBuf;
 use std::ptr::{null, null_mut};
 
-use super::raw::{Fault, c_string, call, context_pointer, take_text, text};
+use super::raw::{Fault, c_string, call, context_pointer, take_text, text, with_input};
 use crate::cose::Profile;
 use crate::error::{Error, ErrorKind, Result};
 use crate::schema::modules::{for_old_libyang, for_profile, rendering};
@@ -14,14 +14,13 @@ use crate::yang::ffi;
 /// Implements the module `name` with `features` on, beside any that are on already.
 ///
 /// A module that this project renders comes from the search path if it is there, and else from
-/// `yang/`; those that it imports from `yang/` must be loaded first. Returns its text as clients
-/// should see it, if it was such a module and was not loaded yet.
+/// `yang/`; those that it imports from `yang/` must be loaded first.
 pub(crate) fn load_module(
     context: &mut Context,
     name: &str,
     features: &[&str],
     profile: Profile,
-) -> Result<Option<String>> {
+) -> Result<()> {
     let (raw, c_name) = (context_pointer(context), c_string(name)?);
     // SAFETY: the context is live, and borrowed exclusively, so no data tree sees it recompiled.
     let loaded = unsafe { ffi::ly_ctx_get_module_implemented(raw, c_name.as_ptr()).as_ref() };
@@ -34,7 +33,8 @@ pub(crate) fn load_module(
         let advice = if is_missing { "; put the RFC modules on libyang's search path" } else { "" };
         Error::new(ErrorKind::Schema, format!("cannot load {subject}: {fault}{advice}"))
     };
-    let Some(own) = rendering(name, profile).filter(|_| loaded.is_none()) else {
+    let own = if loaded.is_none() { source(raw, name, profile)? } else { None };
+    let Some((source, subject)) = own else {
         let revision = loaded.map_or(null(), |module| module.revision);
         // SAFETY: as above; the strings and the null-terminated list outlive the call.
         let load = || match unsafe {
@@ -43,31 +43,39 @@ pub(crate) fn load_module(
             module if module.is_null() => ffi::LY_ERR::LY_ENOTFOUND,
             _ => ffi::LY_ERR::LY_SUCCESS,
         };
-        return call(raw, load).map(|()| None).map_err(|fault| failed(fault, name));
-    };
-    let (source, subject) = match find_file(raw, &c_name) {
-        None => (own.text, name.to_owned()),
-        Some(path) => {
-            let text = std::fs::read_to_string(&path).map_err(|error| Error::file(&path, error))?;
-            (for_profile(name, &text, profile), path.display().to_string())
-        }
+        return call(raw, load).map_err(|fault| failed(fault, name));
     };
     let loadable =
-        c_string(if cfg!(feature = "yang5") { source.clone() } else { for_old_libyang(&source) })?;
-    // SAFETY: as above; the input handle only borrows `loadable`, and is freed here.
-    let parse = || unsafe {
-        let mut input = null_mut();
-        let mut code = ffi::ly_in_new_memory(loadable.as_ptr(), &mut input);
-        if code == ffi::LY_ERR::LY_SUCCESS {
-            let format = ffi::LYS_INFORMAT::LYS_IN_YANG;
-            code = ffi::lys_parse(raw, input, format, list.as_mut_ptr(), null_mut());
-            ffi::ly_in_free(input, 0);
-        }
-        code
-    };
-    call(raw, parse).map_err(|fault| failed(fault, &subject))?;
+        c_string(if cfg!(feature = "yang5") { source } else { for_old_libyang(&source) })?;
+    let format = ffi::LYS_INFORMAT::LYS_IN_YANG;
+    // SAFETY: as above.
+    let parse =
+        |input| unsafe { ffi::lys_parse(raw, input, format, list.as_mut_ptr(), null_mut()) };
+    call(raw, || with_input(&loadable, parse)).map_err(|fault| failed(fault, &subject))?;
     tracing::debug!(module = name, from = subject, "loaded a YANG module");
-    Ok(Some(source))
+    Ok(())
+}
+
+/// The text of a module that this project renders, and what to call it in an error.
+fn source(
+    context: *mut ffi::ly_ctx,
+    name: &str,
+    profile: Profile,
+) -> Result<Option<(String, String)>> {
+    let Some(own) = rendering(name, profile) else { return Ok(None) };
+    let Some(path) = find_file(context, &c_string(name)?) else {
+        return Ok(Some((own.text, name.to_owned())));
+    };
+    let text = std::fs::read_to_string(&path).map_err(|error| Error::file(&path, error))?;
+    Ok(Some((for_profile(name, &text, profile), path.display().to_string())))
+}
+
+/// Such a module as clients should see it, which is not always what libyang was given.
+#[cfg(feature = "server")]
+pub(crate) fn true_text(context: &Context, name: &str, namespace: &str) -> Result<Option<String>> {
+    let profile = Profile::ALL.iter().find(|profile| profile.annotation_namespace() == namespace);
+    let found = source(context_pointer(context), name, profile.copied().unwrap_or_default())?;
+    Ok(found.map(|(text, _)| text))
 }
 
 pub(super) fn enabled_features(module: &ffi::lys_module) -> Vec<String> {

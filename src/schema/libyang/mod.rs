@@ -20,8 +20,9 @@ pub(crate) use load::load_module;
 pub(crate) use node::{DataNode, NodeKind};
 #[cfg(feature = "server")]
 pub(crate) use {
-    data::Data,
-    library::{ModuleInfo, Schema},
+    data::{Data, quoted},
+    library::Schema,
+    load::true_text,
     parse::Parse,
     raw::Fault,
 };

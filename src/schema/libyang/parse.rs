@@ -3,20 +3,16 @@
 use std::ptr::null_mut;
 use std::sync::Arc;
 
-use super::raw::{Fault, c_string};
-use super::{Data, Schema};
+use super::raw::{Fault, c_string, call, with_input};
+use super::{Data, DataNode, Schema};
 use crate::canonical::Encoding;
 use crate::yang::ffi;
 
 /// What a text is expected to hold.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Parse {
-    /// Data of any kind, each node of which is in the schema.
-    Data,
     /// Configuration, each node of which is in the schema.
     Config,
-    /// An edit, in which a node that is to be deleted may lack a value and so be opaque.
-    Edit,
     /// An RPC or action with its input.
     Operation,
     Notification,
@@ -30,31 +26,23 @@ impl Data {
         encoding: Encoding,
         what: Parse,
     ) -> Result<Self, Fault> {
-        let format = match encoding {
-            Encoding::Xml => ffi::LYD_FORMAT::LYD_XML,
-            Encoding::Json => ffi::LYD_FORMAT::LYD_JSON,
-            Encoding::Cbor => return Err(Fault::new("libyang reads XML and JSON, not CBOR")),
-        };
+        let format = format_of(encoding)?;
         let (text, context, mut data) = (c_string(text)?, schema.pointer(), Self::new(schema));
         let (options, operation) = match what {
-            Parse::Data => (ffi::LYD_PARSE_STRICT, None),
             Parse::Config => (ffi::LYD_PARSE_STRICT | ffi::LYD_PARSE_NO_STATE, None),
-            Parse::Edit => (ffi::LYD_PARSE_OPAQ | ffi::LYD_PARSE_NO_STATE, None),
             Parse::Operation => (ffi::LYD_PARSE_STRICT, Some(ffi::lyd_type::LYD_TYPE_RPC_YANG)),
             Parse::Notification => {
                 (ffi::LYD_PARSE_STRICT, Some(ffi::lyd_type::LYD_TYPE_NOTIF_YANG))
             }
         };
-        // SAFETY: the text ends in NUL and outlives the input handle, and the new tree is ours.
+        // SAFETY: the text ends in NUL, and the new tree is ours.
         data.change(|first| unsafe {
             let Some(kind) = operation else {
                 let options = options | ffi::LYD_PARSE_ONLY;
                 return ffi::lyd_parse_data_mem(context, text.as_ptr(), format, options, 0, first);
             };
-            let mut input = null_mut();
-            let mut code = ffi::ly_in_new_memory(text.as_ptr(), &mut input);
-            if code == ffi::LY_ERR::LY_SUCCESS {
-                code = ffi::lyd_parse_op(
+            with_input(&text, |input| {
+                ffi::lyd_parse_op(
                     context,
                     null_mut(),
                     input,
@@ -64,12 +52,31 @@ impl Data {
                     options,
                     first,
                     null_mut(),
-                );
-                ffi::ly_in_free(input, 0);
-            }
-            code
+                )
+            })
         })?;
         Ok(data)
+    }
+
+    /// Parses configuration into the node at `parent`, as RESTCONF sends it.
+    pub fn parse_into(
+        &mut self,
+        parent: &str,
+        text: &[u8],
+        encoding: Encoding,
+    ) -> Result<(), Fault> {
+        let parent =
+            self.find(parent).filter(|node| node.schema().is_some() && node.value().is_none());
+        let parent = parent.ok_or_else(|| Fault::new("the target cannot have children"))?.pointer();
+        let (text, format, context) =
+            (c_string(text)?, format_of(encoding)?, self.schema.pointer());
+        let options = ffi::LYD_PARSE_STRICT | ffi::LYD_PARSE_NO_STATE | ffi::LYD_PARSE_ONLY;
+        // SAFETY: the parent is in our tree.
+        self.change(|_| {
+            with_input(&text, |input| unsafe {
+                ffi::lyd_parse_data(context, parent, input, format, options, 0, null_mut())
+            })
+        })
     }
 
     /// Validates an operation's input and adds its defaults. References point into `datastore`.
@@ -101,5 +108,29 @@ impl Data {
             ffi::ly_ctx_get_yanglib_data(schema.pointer(), first, c"%s".as_ptr(), id.as_ptr())
         })?;
         Ok(data)
+    }
+}
+
+fn format_of(encoding: Encoding) -> Result<ffi::LYD_FORMAT::Type, Fault> {
+    match encoding {
+        Encoding::Xml => Ok(ffi::LYD_FORMAT::LYD_XML),
+        Encoding::Json => Ok(ffi::LYD_FORMAT::LYD_JSON),
+        Encoding::Cbor => Err(Fault::new("libyang reads XML and JSON, not CBOR")),
+    }
+}
+
+impl DataNode<'_> {
+    /// Why an opaque node could not be parsed as data.
+    pub fn objection(self) -> Option<Fault> {
+        self.opaque()?;
+        // SAFETY: the node is live and opaque.
+        call(self.context(), || unsafe { ffi::lyd_parse_opaq_error(self.pointer()) }).err()
+    }
+
+    /// Whether an opaque node has the name of a leaf that its parent can have.
+    pub fn names_a_leaf(self) -> bool {
+        // SAFETY: the node is live, and so is any schema node that is found for it.
+        let schema = unsafe { ffi::lyd_node_schema(self.pointer()).as_ref() };
+        schema.is_some_and(|schema| u32::from(schema.nodetype) == ffi::LYS_LEAF)
     }
 }

@@ -78,6 +78,23 @@ pub(super) fn call(
     }
 }
 
+/// Gives `read` an input handle on `text`.
+pub(super) fn with_input(
+    text: &CStr,
+    read: impl FnOnce(*mut ffi::ly_in) -> ffi::LY_ERR::Type,
+) -> ffi::LY_ERR::Type {
+    let mut input = std::ptr::null_mut();
+    // SAFETY: the handle only borrows the text, and is freed here.
+    unsafe {
+        let mut code = ffi::ly_in_new_memory(text.as_ptr(), &mut input);
+        if code == ffi::LY_ERR::LY_SUCCESS {
+            code = read(input);
+            ffi::ly_in_free(input, 0);
+        }
+        code
+    }
+}
+
 pub(super) fn c_string(bytes: impl Into<Vec<u8>>) -> Result<CString, Fault> {
     CString::new(bytes).map_err(|_| Fault::new("the text holds a NUL character"))
 }

@@ -1,0 +1,73 @@
+//! Builds the notifications of RFC 8639, and prints any notification once for the wire.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::Setting;
+use crate::schema::Data;
+use crate::{Encoding, Notification, Result};
+
+pub(super) const SN: &str = "ietf-subscribed-notifications";
+pub(super) const YP: &str = "ietf-yang-push";
+
+/// A printed notification. Receivers share it, and with it its signature.
+#[derive(Clone)]
+pub(super) struct Encoded {
+    pub notification: Arc<Notification>,
+    pub size: usize,
+}
+
+/// A notification that is being filled in.
+pub(super) struct Notice {
+    pub data: Data,
+    pub path: String,
+}
+
+impl Notice {
+    /// The notification `module:name` about the subscription `id`.
+    pub fn new(setting: &Setting, module: &str, name: &str, id: u32) -> Result<Self> {
+        Self::empty(setting, module, name).with("id", id)
+    }
+
+    pub fn empty(setting: &Setting, module: &str, name: &str) -> Self {
+        Self { data: Data::new(&setting.schema), path: format!("/{module}:{name}") }
+    }
+
+    pub fn set(&mut self, leaf: &str, value: impl ToString) -> Result<()> {
+        Ok(self.data.set(&format!("{}/{leaf}", self.path), value)?)
+    }
+
+    pub fn with(mut self, leaf: &str, value: impl ToString) -> Result<Self> {
+        self.set(leaf, value).map(|()| self)
+    }
+}
+
+impl Setting {
+    pub(super) fn encode(
+        &self,
+        event: &Data,
+        encoding: Encoding,
+        time: Timestamp,
+    ) -> Result<Encoded> {
+        Encoded::new(&event.print(encoding, &self.sids)?, time)
+    }
+}
+
+impl Encoded {
+    pub fn new(printed: &[u8], time: Timestamp) -> Result<Self> {
+        let time = std::time::SystemTime::UNIX_EPOCH + time.as_duration().unsigned_abs();
+        let notification = Notification::new(printed)?.event_time(time)?;
+        Ok(Self { notification: Arc::new(notification), size: printed.len() })
+    }
+}
+
+/// A value of the type `date-and-time`.
+pub(super) fn date_and_time(time: Timestamp) -> String {
+    format!("{time:.6}")
+}
+
+/// `time` plus `span`, or the end of time.
+pub(super) fn after(time: Timestamp, span: std::time::Duration) -> Timestamp {
+    time.checked_add(span).unwrap_or(Timestamp::MAX)
+}

@@ -1,0 +1,200 @@
+//! The bounded queue of one receiver, and the signing that empties it.
+//!
+//! Messages are numbered and signed only as they leave. So each receiver sees its own numbers
+//! without gaps, and a failing signer loses nothing: the message waits at the head of the queue.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use tokio::sync::Notify;
+
+use super::notice::Encoded;
+use super::{Setting, Signals, lock};
+use crate::{Encoding, ErrorKind, Plugin};
+
+pub(super) struct Outgoing {
+    pub subscription: u32,
+    pub encoded: Encoded,
+    pub in_envelope: bool,
+    /// Counts event records once they are sent. State notifications have none.
+    pub counter: Option<Arc<AtomicU64>>,
+}
+
+/// A NETCONF session, a RESTCONF event stream, or a UDP-notif collector.
+pub(crate) struct Receiver {
+    plugin: Arc<Plugin>,
+    signals: Arc<Signals>,
+    most_messages: usize,
+    most_bytes: usize,
+    queue: Mutex<Queue>,
+    ready: Notify,
+}
+
+#[derive(Default)]
+struct Queue {
+    messages: VecDeque<Outgoing>,
+    bytes: usize,
+    last_number: u32,
+    is_closed: bool,
+    signer_is_failing: bool,
+    /// The engine waits to hear that there is room.
+    is_watched: bool,
+}
+
+/// Wire bytes for a transport to frame and send.
+#[derive(Default)]
+pub(crate) struct Batch {
+    pub messages: Vec<(Encoding, Vec<u8>)>,
+    /// The signer failed on the next message. Try again after a pause.
+    pub is_blocked: bool,
+}
+
+impl Queue {
+    fn pop(&mut self) -> Option<Outgoing> {
+        self.messages.pop_front().inspect(|message| self.bytes -= message.encoded.size)
+    }
+}
+
+impl Receiver {
+    pub(super) fn new(setting: &Setting) -> Arc<Self> {
+        Arc::new(Self {
+            plugin: Arc::clone(&setting.plugin),
+            signals: Arc::clone(&setting.signals),
+            most_messages: setting.limits.queue_messages.max(1),
+            most_bytes: setting.limits.queue_bytes.max(1),
+            queue: Mutex::default(),
+            ready: Notify::new(),
+        })
+    }
+
+    /// Whether another event record may be queued. If not, the engine is woken once it may.
+    pub(super) fn has_room(&self) -> bool {
+        self.is_below(self.most_messages, self.most_bytes)
+    }
+
+    /// Whether the queue is down to half, which keeps a subscription from flapping.
+    pub(super) fn has_drained(&self) -> bool {
+        self.is_below(self.most_messages.div_ceil(2), self.most_bytes.div_ceil(2))
+    }
+
+    fn is_below(&self, messages: usize, bytes: usize) -> bool {
+        let mut queue = lock(&self.queue);
+        let is_below =
+            !queue.signer_is_failing && queue.messages.len() < messages && queue.bytes < bytes;
+        queue.is_watched |= !is_below;
+        is_below
+    }
+
+    pub(super) fn signer_is_failing(&self) -> bool {
+        lock(&self.queue).signer_is_failing
+    }
+
+    /// Queues a message. State notifications need no room, but even they end at a bound, far above
+    /// the few that each subscription can cause. Past it the oldest goes, and leaves a gap.
+    pub(super) fn push(&self, message: Outgoing) {
+        const STATE_NOTIFICATIONS: usize = 8192;
+        let mut queue = lock(&self.queue);
+        if queue.messages.len() >= self.most_messages.saturating_add(STATE_NOTIFICATIONS) {
+            queue.pop();
+            queue.last_number = queue.last_number.wrapping_add(1);
+            self.count_loss("its queue overflowed");
+        }
+        queue.bytes += message.encoded.size;
+        queue.messages.push_back(message);
+        self.ready.notify_one();
+    }
+
+    /// Forgets what has not left yet of a subscription that its owner deleted.
+    pub(super) fn purge(&self, subscription: u32) {
+        let mut queue = lock(&self.queue);
+        queue.messages.retain(|message| message.subscription != subscription);
+        queue.bytes = queue.messages.iter().map(|message| message.encoded.size).sum();
+        queue.signer_is_failing &= !queue.messages.is_empty();
+    }
+
+    /// Ends the receiver once what is queued has left.
+    pub fn close(&self) {
+        lock(&self.queue).is_closed = true;
+        self.ready.notify_one();
+    }
+
+    pub fn is_closed(&self) -> bool {
+        lock(&self.queue).is_closed
+    }
+
+    /// Skips the number of a message that could not be made.
+    pub(super) fn lose(&self, why: impl std::fmt::Display) {
+        let mut queue = lock(&self.queue);
+        queue.last_number = queue.last_number.wrapping_add(1);
+        self.count_loss(why);
+    }
+
+    pub fn count_loss(&self, why: impl std::fmt::Display) {
+        self.signals.lost.fetch_add(1, Ordering::Relaxed);
+        tracing::warn!("a message to a receiver was lost: {why}");
+    }
+
+    /// Waits for a message. False once the receiver is closed and empty. It is safe to cancel.
+    pub async fn ready(&self) -> bool {
+        loop {
+            let (is_empty, is_closed) = {
+                let queue = lock(&self.queue);
+                (queue.messages.is_empty(), queue.is_closed)
+            };
+            if !is_empty || is_closed {
+                return !is_empty;
+            }
+            self.ready.notified().await;
+        }
+    }
+
+    /// Signs the next few messages. This blocks for as long as the signer does, and one receiver
+    /// has one caller at a time.
+    pub fn take(&self) -> Batch {
+        const MOST_BYTES: usize = 64 << 10;
+        const LONGEST: Duration = Duration::from_millis(2);
+        let (mut batch, mut bytes, started) = (Batch::default(), 0, Instant::now());
+        while bytes < MOST_BYTES && (bytes == 0 || started.elapsed() < LONGEST) {
+            let (message, number) = {
+                let mut queue = lock(&self.queue);
+                let Some(message) = queue.pop() else { break };
+                queue.last_number = queue.last_number.wrapping_add(message.in_envelope.into());
+                (message, queue.last_number)
+            };
+            let notification = &message.encoded.notification;
+            let wire = match message.in_envelope {
+                true => self.plugin.emit_numbered(notification, number),
+                false => Ok(notification.without_envelope()),
+            };
+            match wire {
+                Ok(wire) => {
+                    bytes += wire.len();
+                    batch.messages.push((notification.encoding(), wire));
+                    message.counter.inspect(|sent| _ = sent.fetch_add(1, Ordering::Relaxed));
+                }
+                // These come from the message, and would come again.
+                Err(error) if matches!(error.kind(), ErrorKind::Limit | ErrorKind::Malformed) => {
+                    self.count_loss(error);
+                }
+                Err(_) => {
+                    let mut queue = lock(&self.queue);
+                    queue.last_number = queue.last_number.wrapping_sub(1);
+                    queue.bytes += message.encoded.size;
+                    queue.messages.push_front(message);
+                    batch.is_blocked = true;
+                    break;
+                }
+            }
+        }
+        let mut queue = lock(&self.queue);
+        let changed =
+            std::mem::replace(&mut queue.signer_is_failing, batch.is_blocked) != batch.is_blocked;
+        let is_low = queue.messages.len() < self.most_messages.div_ceil(2) && !batch.is_blocked;
+        if changed || (is_low && std::mem::take(&mut queue.is_watched)) {
+            self.signals.wake.notify_one();
+        }
+        batch
+    }
+}
