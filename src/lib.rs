@@ -8,6 +8,8 @@ mod plugin;
 #[cfg(feature = "server")]
 mod publisher;
 mod schema;
+#[cfg(feature = "server")]
+mod transport;
 
 /// The libyang bindings that this build uses: `yang2`, or `yang5` if that feature is on.
 #[cfg(all(feature = "yang2", not(feature = "yang5")))]
@@ -35,3 +37,7 @@ pub use publisher::{
     PublisherLimits, Reader,
 };
 pub use schema::YangModule;
+#[cfg(feature = "server")]
+pub use transport::{
+    Server, ServerBuilder, Subscriber, SubscriberBuilder, Subscription, UdpListener, User,
+};

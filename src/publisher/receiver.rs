@@ -124,6 +124,13 @@ impl Receiver {
         lock(&self.queue).is_closed
     }
 
+    /// Gives up on what a closed receiver still holds, because the signer is failing.
+    pub fn abandon(&self) {
+        while lock(&self.queue).pop().is_some() {
+            self.count_loss("it could not be signed before its receiver closed");
+        }
+    }
+
     /// Skips the number of a message that could not be made.
     pub(super) fn lose(&self, why: impl std::fmt::Display) {
         let mut queue = lock(&self.queue);

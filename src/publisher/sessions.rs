@@ -37,6 +37,8 @@ pub(crate) enum Ending {
     Closed,
     Dropped,
     Timeout,
+    BadHello,
+    Other,
     KilledBy(u32),
 }
 
@@ -47,14 +49,14 @@ pub(super) struct Session {
 }
 
 impl Caller {
-    pub(super) fn session(&self) -> Option<u32> {
+    pub fn session(&self) -> Option<u32> {
         match self.channel {
             Channel::Netconf(id) => Some(id),
             Channel::Restconf { .. } => None,
         }
     }
 
-    pub(super) fn require_admin(&self) -> Result<(), RpcError> {
+    pub fn require_admin(&self) -> Result<(), RpcError> {
         let denied = || RpcError::new(Tag::AccessDenied, "only an administrator may do this");
         self.is_admin.then_some(()).ok_or_else(denied)
     }
@@ -93,6 +95,8 @@ impl Engine {
             Ending::Closed => event.with("termination-reason", "closed"),
             Ending::Dropped => event.with("termination-reason", "dropped"),
             Ending::Timeout => event.with("termination-reason", "timeout"),
+            Ending::BadHello => event.with("termination-reason", "bad-hello"),
+            Ending::Other => event.with("termination-reason", "other"),
             Ending::KilledBy(killer) => {
                 event.with("termination-reason", "killed")?.with("killed-by", killer)
             }

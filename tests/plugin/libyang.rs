@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use yang_provenance::yang::context::Context;
-use yang_provenance::yang::data::{Data, DataFormat, DataTree};
+use yang_provenance::yang::data::{DataFormat, DataTree};
 use yang_provenance::*;
 
 use crate::support::yang::*;

@@ -18,7 +18,7 @@ pub fn skip<T>(what: &str) -> Option<T> {
     assert!(std::env::var_os("CI").is_none(), "CI needs {what}");
     // Straight to the stream, because the test runner hides what a passing test prints.
     let test = std::thread::current().name().unwrap_or("a test").to_owned();
-    writeln!(std::io::stderr(), "skipped {test}: it needs {what}").unwrap();
+    std::io::stderr().write_all(format!("skipped {test}: it needs {what}\n").as_bytes()).unwrap();
     None
 }
 

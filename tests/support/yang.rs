@@ -51,6 +51,8 @@ pub fn parse_notification<'a>(context: &'a Context, text: &[u8]) -> Result<DataT
 pub fn print(tree: &DataTree<'_>, format: DataFormat) -> String {
     let printed =
         tree.print_string(format, DataPrinterFlags::WITH_SIBLINGS | DataPrinterFlags::SHRINK);
+    // Only yang2 wraps this in an `Option`.
+    #[allow(clippy::useless_conversion)]
     Option::<String>::from(printed.unwrap()).unwrap()
 }
 

@@ -33,6 +33,8 @@ pub(crate) struct NodeInfo {
     /// A list's keys, or `.` for a leaf-list.
     pub keys: Vec<String>,
     pub is_config: bool,
+    /// An RPC or an action.
+    pub is_operation: bool,
 }
 
 impl Schema {
@@ -105,6 +107,7 @@ impl Schema {
                 module: text((*node.module).name)?.to_owned(),
                 keys: keys.chain(own).map(str::to_owned).collect(),
                 is_config: u32::from(node.flags) & ffi::LYS_CONFIG_W != 0,
+                is_operation: matches!(u32::from(node.nodetype), ffi::LYS_RPC | ffi::LYS_ACTION),
             })
         }
     }

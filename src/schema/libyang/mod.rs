@@ -21,7 +21,7 @@ pub(crate) use node::{DataNode, NodeKind};
 #[cfg(feature = "server")]
 pub(crate) use {
     data::{Data, quoted},
-    library::Schema,
+    library::{NodeInfo, Schema},
     load::true_text,
     parse::Parse,
     raw::Fault,

@@ -71,8 +71,8 @@ impl Data {
         let (text, format, context) =
             (c_string(text)?, format_of(encoding)?, self.schema.pointer());
         let options = ffi::LYD_PARSE_STRICT | ffi::LYD_PARSE_NO_STATE | ffi::LYD_PARSE_ONLY;
-        // SAFETY: the parent is in our tree.
         self.change(|_| {
+            // SAFETY: the parent is in our tree.
             with_input(&text, |input| unsafe {
                 ffi::lyd_parse_data(context, parent, input, format, options, 0, null_mut())
             })

@@ -1,0 +1,105 @@
+//! The `yangprov` command. It uses only the library's public API.
+
+mod countersign;
+mod failure;
+mod files;
+mod hash_password;
+mod inspect;
+mod keygen;
+mod lines;
+mod login;
+mod modules;
+mod options;
+mod rewrite;
+mod serve;
+mod sign;
+mod subscribe;
+mod verify;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tracing::level_filters::LevelFilter;
+
+use self::failure::{Result, Status};
+
+/// Signs and verifies YANG notifications and data with COSE.
+#[derive(Parser)]
+#[command(name = "yangprov", version)]
+#[command(after_help = "Exit status: 0 done or valid, 1 not valid, 2 unusable input or usage.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// What to log on standard error: off, error, warn, info, debug or trace
+    #[arg(long, global = true, value_name = "LEVEL", default_value = "warn", display_order = 100)]
+    log_level: LevelFilter,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Make a signing key and its public half
+    Keygen(keygen::Arguments),
+    /// Sign a document
+    Sign(sign::Arguments),
+    /// Check the signatures in documents
+    Verify(verify::Arguments),
+    /// Add a second party's signature to a signed document
+    Countersign(countersign::Arguments),
+    /// Show a document's signatures and what they cover, without a key
+    Inspect(inspect::Arguments),
+    /// Publish signed notifications over NETCONF, RESTCONF and UDP-notif
+    Serve(serve::Arguments),
+    /// Subscribe to a publisher, and verify each message
+    Subscribe(subscribe::Arguments),
+    /// Hash a password for the configuration of serve
+    HashPassword(hash_password::Arguments),
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let log = tracing_subscriber::fmt().with_max_level(cli.log_level).with_target(false);
+    log.with_writer(std::io::stderr).log_internal_errors(false).init();
+    let outcome = match cli.command {
+        Command::Keygen(arguments) => arguments.run(),
+        Command::Sign(arguments) => arguments.run(),
+        Command::Verify(arguments) => arguments.run(),
+        Command::Countersign(arguments) => arguments.run(),
+        Command::Inspect(arguments) => arguments.run(),
+        Command::Serve(arguments) => on_runtime(arguments.run()),
+        Command::Subscribe(arguments) => on_runtime(arguments.run()),
+        Command::HashPassword(arguments) => arguments.run(),
+    };
+    ExitCode::from(outcome.unwrap_or_else(|failure| failure.tell()) as u8)
+}
+
+fn on_runtime(command: impl Future<Output = Result<Status>>) -> Result<Status> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let outcome = runtime.block_on(command);
+    // A signer that hangs must not keep the process alive.
+    runtime.shutdown_background();
+    outcome
+}
+
+/// Completes at SIGINT or SIGTERM. Both are caught from this call on.
+fn interrupted() -> Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+/// Prints a line. Unlike `println!` it does not panic when the reader has gone.
+fn say(line: impl std::fmt::Display) -> Result<()> {
+    Ok(writeln!(std::io::stdout(), "{line}")?)
+}
+
+/// Prints a line on standard error.
+fn remark(line: impl std::fmt::Display) {
+    _ = writeln!(std::io::stderr(), "yangprov: {line}");
+}

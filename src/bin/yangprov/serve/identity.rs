@@ -1,0 +1,80 @@
+//! The key that `serve` signs with, at the start and after SIGHUP.
+
+use std::path::{Path, PathBuf};
+
+use yang_provenance::{Algorithm, Plugin, PublicKey, Signer};
+
+use super::Arguments;
+use super::config::Config;
+use crate::failure::{Failure, Result};
+use crate::{files, keygen, options};
+
+pub struct Identity {
+    pub kid: String,
+    public: Option<PublicKey>,
+    /// Where the public key is kept, if the key is the state folder's own.
+    public_file: Option<PathBuf>,
+}
+
+impl Identity {
+    /// The state folder's own key is made only if `may_create`.
+    pub fn load(
+        arguments: &Arguments,
+        config: &Config,
+        may_create: bool,
+    ) -> Result<(Self, Box<dyn Signer>)> {
+        let (signing, own) = (&config.signing, arguments.state_dir.join("signing.pem"));
+        let named = arguments
+            .key
+            .clone()
+            .map_or_else(|| config.existing(&signing.key), |key| Ok(Some(key)))?;
+        let algorithm = signing.algorithm.map(|named| named.0);
+        if named.is_none() && may_create && !own.exists() {
+            keygen::create(&own, algorithm.unwrap_or(Algorithm::Es256))?;
+        }
+        let secret = arguments.passphrase_file.clone();
+        let secret = secret.or(signing.passphrase_file.as_deref().map(|path| config.resolve(path)));
+        let key =
+            options::open_key(named.as_deref().unwrap_or(&own), secret.as_deref(), algorithm)?;
+        let public = key.public_key();
+        let kid =
+            arguments.kid.clone().or(signing.kid.clone()).or(public.as_ref().map(fingerprint));
+        let kid = kid.ok_or_else(|| {
+            Failure::new("this key does not give its public half, so it needs a kid")
+        })?;
+        let public_file = named.is_none().then(|| own.with_added_extension("pub"));
+        Ok((Self { kid, public, public_file }, key))
+    }
+
+    /// Keeps `signing.pem.pub` true to the key in use.
+    pub fn publish(&self) -> Result<()> {
+        let is_stale = |path: &Path| PublicKey::from_file(path).ok() != self.public;
+        match (&self.public_file, &self.public) {
+            (Some(path), Some(public)) if is_stale(path) => {
+                files::write(Some(path), public.to_pem().as_bytes())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Reads the key again, and the file's `[signing]` table. After an error nothing has changed.
+    pub fn reload(&mut self, arguments: &Arguments, plugin: &Plugin) -> Result<()> {
+        let config = Config::read(arguments.config.as_deref())?;
+        let (new, key) = Self::load(arguments, &config, false)?;
+        if new.kid == self.kid && new.public != self.public {
+            return Err(Failure::new(
+                "the key is new but the kid is not, so verifiers would take it for a forgery",
+            ));
+        }
+        plugin.rotate(key, new.kid.as_str())?;
+        plugin.set_enabled(config.signing.enabled.unwrap_or(true));
+        *self = new;
+        self.publish().unwrap_or_else(crate::remark);
+        Ok(())
+    }
+}
+
+/// The first 8 bytes of the SHA-256 of the key in DER. A new key so gets a new kid by itself.
+fn fingerprint(key: &PublicKey) -> String {
+    openssl::sha::sha256(&key.to_der()).iter().take(8).map(|byte| format!("{byte:02x}")).collect()
+}

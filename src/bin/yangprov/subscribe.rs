@@ -1,0 +1,202 @@
+//! `yangprov subscribe`.
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::{Duration, SystemTime};
+
+use yang_provenance::{ErrorKind, Report, Subscriber, Subscription, UdpListener, Verifier};
+
+use crate::failure::{About, Failure, Result, Status};
+use crate::login::Login;
+use crate::options::{self, Reading, Verifying};
+use crate::{files, remark, verify};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// netconf://HOST[:PORT] or https://HOST[:PORT] to subscribe, or udp://ADDRESS:PORT to listen
+    url: String,
+    #[command(flatten)]
+    verifying: Verifying,
+    /// What to select [default: /ietf-interfaces:interfaces, or every event of a stream]
+    #[arg(long)]
+    xpath: Option<String>,
+    /// The time between updates
+    #[arg(long, default_value = "1s", value_parser = options::duration)]
+    period: Duration,
+    /// Get changes instead of periodic updates
+    #[arg(long, conflicts_with = "period")]
+    on_change: bool,
+    /// The least time between changes
+    #[arg(long, default_value = "0s", value_parser = options::duration, requires = "on_change")]
+    dampening: Duration,
+    /// Get the events of this stream, such as NETCONF, instead of data
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["period", "on_change"])]
+    stream: Option<String>,
+    /// Start the stream with the events since this time
+    #[arg(long, value_name = "TIME", value_parser = options::time, requires = "stream")]
+    replay_from: Option<SystemTime>,
+    /// Stop after this many messages [default: when interrupted]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    count: Option<u64>,
+    /// Write each report as one line of JSON
+    #[arg(long)]
+    json: bool,
+    /// Append each message to this file, valid or not. With -, the reports go to standard error
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
+    login: Login,
+}
+
+enum Source {
+    Session(Subscriber),
+    Udp(UdpListener),
+}
+
+impl Source {
+    async fn receive(&mut self) -> Result<Option<Vec<u8>>> {
+        loop {
+            match self {
+                Self::Session(subscriber) => return Ok(subscriber.receive().await?),
+                Self::Udp(listener) => match listener.receive().await {
+                    Err(error) if error.kind() == ErrorKind::Protocol => remark(error),
+                    other => return Ok(Some(other?.0)),
+                },
+            }
+        }
+    }
+}
+
+impl Arguments {
+    pub async fn run(self) -> Result<Status> {
+        let (verifier, mut archive) = (self.verifying.verifier(&self.reading)?, self.archive()?);
+        let Some(mut source) = self.open().await? else {
+            remark(
+                "the publisher does not advertise notification-provenance, so nothing would be signed",
+            );
+            return Ok(Status::NotValid);
+        };
+        let (interrupted, mut counts) = (crate::interrupted()?, [0_u64; 2]);
+        let outcome = tokio::select! {
+            () = interrupted => Ok(()),
+            outcome = self.follow(&mut source, &verifier, &mut archive, &mut counts) => outcome,
+        };
+        let [valid, not_valid] = counts;
+        let mut summary = format!("{valid} valid, {not_valid} not valid");
+        match source {
+            Source::Session(subscriber) => subscriber.close().await,
+            Source::Udp(mut listener) => {
+                summary += &format!(", {} incomplete", listener.incomplete())
+            }
+        }
+        remark(summary);
+        outcome.map(|()| Status::of(not_valid == 0))
+    }
+
+    fn archive(&self) -> Result<Box<dyn Write>> {
+        let append = |path| std::fs::File::options().create(true).append(true).open(path);
+        Ok(match &self.output {
+            Some(path) if files::is_standard(path) => Box::new(std::io::stdout()),
+            Some(path) => Box::new(append(path).about(files::name(path))?),
+            None => Box::new(std::io::sink()),
+        })
+    }
+
+    /// `None` if the publisher does not sign.
+    async fn open(&self) -> Result<Option<Source>> {
+        if let Some(address) = self.url.strip_prefix("udp://") {
+            let mut all =
+                tokio::net::lookup_host(address.trim_end_matches('/')).await.about(&self.url)?;
+            let listener = UdpListener::bind(
+                all.next().ok_or_else(|| Failure::new("the name has no address"))?,
+            )
+            .await?;
+            remark(format!("listening for UDP-notif on {}", listener.address()));
+            return Ok(Some(Source::Udp(listener)));
+        }
+        let mut subscriber = self.login.builder(&self.url)?.connect().await?;
+        if !subscriber.has_provenance().await? {
+            subscriber.close().await;
+            return Ok(None);
+        }
+        let (terms, usual) = match &self.stream {
+            Some(name) => (Subscription::stream(name), None),
+            None if self.on_change => (Subscription::on_change(self.dampening), Some(INTERFACES)),
+            None => (Subscription::periodic(self.period), Some(INTERFACES)),
+        };
+        let terms = self.xpath.as_deref().or(usual).into_iter().fold(terms, Subscription::xpath);
+        let id = subscriber
+            .subscribe(&self.replay_from.into_iter().fold(terms, Subscription::replay_from))
+            .await?;
+        remark(format!("notification-provenance is true; subscription {id} is established"));
+        Ok(Some(Source::Session(subscriber)))
+    }
+
+    async fn follow(
+        &self,
+        source: &mut Source,
+        verifier: &Verifier,
+        archive: &mut dyn Write,
+        counts: &mut [u64; 2],
+    ) -> Result<()> {
+        while self.count != Some(counts.iter().sum()) {
+            let closed = || Failure::new("the publisher closed the connection");
+            let message = source.receive().await?.ok_or_else(closed)?;
+            archive
+                .write_all(&framed(&message))
+                .and_then(|()| archive.flush())
+                .about("the output")?;
+            let outcome = verifier.verify(&message).map_err(Failure::from);
+            counts[usize::from(!outcome.as_ref().is_ok_and(Report::is_valid))] += 1;
+            self.show(&outcome)?;
+            let name = outcome.ok().and_then(|report| report.envelope?.notification);
+            let is_last = matches!(
+                name.as_deref(),
+                Some("subscription-terminated" | "subscription-completed")
+            );
+            if is_last && matches!(source, Source::Session(_)) {
+                return match self.count.filter(|count| *count > counts.iter().sum()) {
+                    Some(count) => {
+                        Err(Failure::new(format!("the subscription ended before {count} messages")))
+                    }
+                    None => Ok(()),
+                };
+            }
+        }
+        Ok(())
+    }
+
+    fn show(&self, outcome: &Result<Report>) -> Result<()> {
+        let line = match outcome {
+            _ if self.json => format!("{{{}}}", verify::members(outcome)),
+            Ok(report) => {
+                let header = report.envelope.as_ref().map(verify::describe).unwrap_or_default();
+                let reason =
+                    report.reason.as_ref().map(|why| format!(": {why}")).unwrap_or_default();
+                format!("{} {header}{reason}", report.verdict)
+            }
+            Err(error) => format!("error: {error}"),
+        };
+        match self.output.as_deref().is_some_and(files::is_standard) {
+            true => Ok(writeln!(std::io::stderr(), "{line}")?),
+            false => crate::say(line),
+        }
+    }
+}
+
+const INTERFACES: &str = "/ietf-interfaces:interfaces";
+
+/// A message as files hold many: JSON on one line, XML with NETCONF's end marker, CBOR as it is.
+fn framed(message: &[u8]) -> Vec<u8> {
+    match message.trim_ascii_start().first() {
+        Some(b'<') => [message.trim_ascii(), b"]]>]]>\n"].concat(),
+        // Inside a JSON string a line break is escaped, so any other is white space.
+        Some(b'{') => {
+            let flat = message.iter().map(|byte| if b"\r\n".contains(byte) { b' ' } else { *byte });
+            flat.chain([b'\n']).collect()
+        }
+        _ => message.to_vec(),
+    }
+}

@@ -1,0 +1,101 @@
+//! What a client asks for, in a form that can be written as XML or JSON.
+
+use std::time::{Duration, SystemTime};
+
+use serde_json::{Map, Value, json};
+
+use crate::document::IETF_PREFIX;
+use crate::transport::reply::{attribute, leaf};
+use crate::{Error, ErrorKind, Result};
+
+/// The terms of a dynamic subscription. An XPath expression uses module names as prefixes.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Subscription {
+    input: Map<String, Value>,
+    replay_from: Option<SystemTime>,
+}
+
+fn centiseconds(span: Duration) -> u32 {
+    span.as_millis().div_ceil(10).try_into().unwrap_or(u32::MAX)
+}
+
+impl Subscription {
+    /// The operational datastore, once in each `period`.
+    pub fn periodic(period: Duration) -> Self {
+        Self::datastore().with("ietf-yang-push:periodic", json!({"period": centiseconds(period)}))
+    }
+
+    /// The operational datastore once, and then its changes, at least `dampening` apart.
+    pub fn on_change(dampening: Duration) -> Self {
+        let terms = json!({"dampening-period": centiseconds(dampening)});
+        Self::datastore().with("ietf-yang-push:on-change", terms)
+    }
+
+    /// The events of a stream, such as `NETCONF`.
+    pub fn stream(name: &str) -> Self {
+        Self { input: Map::new(), replay_from: None }.with("stream", json!(name))
+    }
+
+    /// Only the data or events that this XPath expression selects.
+    pub fn xpath(self, expression: &str) -> Self {
+        match self.input.contains_key("stream") {
+            true => self.with("stream-xpath-filter", json!(expression)),
+            false => self.with("ietf-yang-push:datastore-xpath-filter", json!(expression)),
+        }
+    }
+
+    /// Starts a stream with the events that the publisher has kept since `time`.
+    pub fn replay_from(mut self, time: SystemTime) -> Self {
+        self.replay_from = Some(time);
+        self
+    }
+
+    fn datastore() -> Self {
+        let empty = Self { input: Map::new(), replay_from: None };
+        empty.with("ietf-yang-push:datastore", json!("ietf-datastores:operational"))
+    }
+
+    pub(crate) fn with(mut self, name: &str, value: Value) -> Self {
+        self.input.insert(name.to_owned(), value);
+        self
+    }
+
+    pub(super) fn input(&self) -> Result<Value> {
+        let mut input = Value::from(self.input.clone());
+        if let Some(time) = self.replay_from {
+            let time = jiff::Timestamp::try_from(time);
+            let time = time.map_err(|why| Error::new(ErrorKind::Config, why))?;
+            input["replay-start-time"] = json!(time.to_string());
+        }
+        Ok(input)
+    }
+}
+
+/// The RFC 7951 member `name` as XML. Its modules must be the IETF's or IANA's, whose namespaces
+/// follow from their names; those that a value names are declared as prefixes.
+pub(super) fn to_xml(name: &str, value: &Value) -> String {
+    let namespace = |module| format!("{IETF_PREFIX}{module}");
+    let (mut attributes, local) = match name.split_once(':') {
+        Some((module, local)) => (attribute("xmlns", &namespace(module)), local),
+        None => (String::new(), name),
+    };
+    match value {
+        Value::Array(entries) => entries.iter().map(|entry| to_xml(name, entry)).collect(),
+        Value::Object(members) => {
+            let inner: String = members.iter().map(|(name, value)| to_xml(name, value)).collect();
+            format!("<{local}{attributes}>{inner}</{local}>")
+        }
+        Value::String(text) => {
+            let words = text.split(|c: char| !c.is_ascii_alphanumeric() && !"-:".contains(c));
+            let modules = words.filter_map(|word| Some(word.split_once(':')?.0));
+            let modules =
+                modules.filter(|own| own.starts_with("ietf-") || own.starts_with("iana-"));
+            for module in modules.collect::<std::collections::BTreeSet<_>>() {
+                attributes += &attribute(&format!("xmlns:{module}"), &namespace(module));
+            }
+            leaf(local, &attributes, text)
+        }
+        other => leaf(local, &attributes, &other.to_string()),
+    }
+}

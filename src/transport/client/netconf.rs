@@ -1,0 +1,172 @@
+//! The NETCONF half of a subscriber.
+
+use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use russh::client::{Handle, Handler, Msg};
+use russh::keys::{HashAlg, PrivateKeyWithHashAlg, PublicKey, PublicKeyOrCertificate};
+use russh::{ChannelStream, Disconnect};
+use serde_json::json;
+use tokio::io::AsyncWriteExt;
+
+use super::input::to_xml;
+use super::{LARGEST, SubscriberBuilder, answer, unusable};
+use crate::transport::netconf::{framing::Framer, hello};
+use crate::transport::{NETCONF_NAMESPACE, credentials, io_error, protocol_error};
+use crate::{Error, ErrorKind, Result};
+
+pub(super) struct Client {
+    ssh: Handle<KnownHost>,
+    stream: ChannelStream<Msg>,
+    framer: Framer,
+    last_id: u64,
+    /// Notifications that came while a reply was awaited.
+    early: VecDeque<Vec<u8>>,
+}
+
+struct KnownHost {
+    host: String,
+    port: u16,
+    file: PathBuf,
+}
+
+/// russh wants an error type that its own converts to, and the public one must not name it.
+struct Failure(Error);
+
+impl From<russh::Error> for Failure {
+    fn from(error: russh::Error) -> Self {
+        Self(ssh_error(error))
+    }
+}
+
+impl std::fmt::Debug for Failure {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+fn ssh_error(error: russh::Error) -> Error {
+    protocol_error(format!("SSH: {error}"))
+}
+
+impl Handler for KnownHost {
+    type Error = Failure;
+
+    async fn check_server_key(
+        &mut self,
+        offered: &PublicKeyOrCertificate,
+    ) -> Result<bool, Failure> {
+        let PublicKeyOrCertificate::PublicKey { key, .. } = offered else { return Ok(false) };
+        let pinned = std::fs::read_to_string(&self.file).unwrap_or_default();
+        let mut pinned = pinned.lines().filter_map(|line| PublicKey::from_openssh(line).ok());
+        if pinned.any(|own| own.key_data() == key.key_data())
+            || russh::keys::check_known_hosts_path(&self.host, self.port, key, &self.file)
+                .is_ok_and(|is| is)
+        {
+            return Ok(true);
+        }
+        let (fingerprint, file) = (key.fingerprint(HashAlg::Sha256), self.file.display());
+        let message = format!("the server's host key, {fingerprint}, is not in {file}");
+        Err(Failure(Error::new(ErrorKind::Key, message)))
+    }
+}
+
+impl Client {
+    pub async fn connect(login: &SubscriberBuilder) -> Result<Self> {
+        let user = login.user.as_deref().ok_or_else(|| unusable("NETCONF needs a user's name"))?;
+        let key = login.ssh_key.as_deref().map(credentials::read_ssh_key).transpose()?;
+        if key.is_none() && login.password.is_none() {
+            return Err(unusable("NETCONF needs a password or an SSH key"));
+        } else if let Some(path) = &login.host_key {
+            std::fs::metadata(path).map_err(|error| Error::file(path, error))?;
+        }
+        let usual = || std::env::home_dir().unwrap_or_default().join(".ssh/known_hosts");
+        let file = login.host_key.clone().unwrap_or_else(usual);
+        let host = KnownHost { host: login.host.clone(), port: login.port, file };
+        let connecting = russh::client::connect_stream(Arc::default(), login.dial().await?, host);
+        let mut ssh = connecting.await.map_err(|failure| failure.0)?;
+
+        let mut is_in = false;
+        if let Some(key) = key {
+            let hash = match key.algorithm().is_rsa() {
+                true => ssh.best_supported_rsa_hash().await.map_err(ssh_error)?.flatten(),
+                false => None,
+            };
+            let key = PrivateKeyWithHashAlg::new(Arc::new(key), hash);
+            is_in = ssh.authenticate_publickey(user, key).await.map_err(ssh_error)?.success();
+        }
+        if let Some(password) = login.password.as_ref().filter(|_| !is_in) {
+            is_in = ssh.authenticate_password(user, password).await.map_err(ssh_error)?.success();
+        }
+        if !is_in {
+            return Err(protocol_error("the server refused the user's password or key"));
+        }
+        let channel = ssh.channel_open_session().await.map_err(ssh_error)?;
+        channel.request_subsystem(true, "netconf").await.map_err(ssh_error)?;
+        let (stream, framer) = (channel.into_stream(), Framer::new(LARGEST));
+        let mut client = Self { ssh, stream, framer, last_id: 0, early: VecDeque::new() };
+        client.send(&hello::write(&hello::BASES, None)).await?;
+        client.framer.is_chunked = hello::read(&client.expect().await?, true)?;
+        Ok(client)
+    }
+
+    async fn send(&mut self, message: &str) -> Result<()> {
+        let mut wire = Vec::new();
+        self.framer.frame(message.as_bytes(), &mut wire);
+        self.stream.write_all(&wire).await.map_err(io_error)
+    }
+
+    async fn expect(&mut self) -> Result<Vec<u8>> {
+        let message = self.framer.read(&mut self.stream).await?;
+        message.ok_or_else(|| protocol_error("the server closed the session"))
+    }
+
+    pub async fn call(&mut self, operation: &str) -> Result<Vec<u8>> {
+        self.last_id += 1;
+        let start = format!("<rpc xmlns=\"{NETCONF_NAMESPACE}\" message-id=\"{}\">", self.last_id);
+        self.send(&format!("{start}{operation}</rpc>")).await?;
+        let mut waiting: usize = self.early.iter().map(Vec::len).sum();
+        while waiting <= LARGEST {
+            let message = self.expect().await?;
+            if !is_reply(&message) {
+                waiting += message.len();
+                self.early.push_back(message);
+                continue;
+            }
+            return match answer::complaint(&message) {
+                Some(why) => Err(protocol_error(format!("the server refused: {why}"))),
+                None => Ok(message),
+            };
+        }
+        Err(Error::new(ErrorKind::Limit, "too many notifications came before the reply"))
+    }
+
+    /// Reads one top-level node.
+    pub async fn get(&mut self, root: &str) -> Result<Vec<u8>> {
+        self.call(&format!(
+            "<get><filter type=\"subtree\">{}</filter></get>",
+            to_xml(root, &json!({}))
+        ))
+        .await
+    }
+
+    pub async fn receive(&mut self) -> Result<Option<Vec<u8>>> {
+        match self.early.pop_front() {
+            Some(message) => Ok(Some(message)),
+            None => self.framer.read(&mut self.stream).await,
+        }
+    }
+
+    pub async fn close(mut self) {
+        _ = self.call("<close-session/>").await;
+        _ = self.ssh.disconnect(Disconnect::ByApplication, "", "en").await;
+    }
+}
+
+fn is_reply(message: &[u8]) -> bool {
+    let limits = crate::Limits::default();
+    let tree =
+        crate::canonical::Tree::parse(message.trim_ascii_start(), crate::Encoding::Xml, limits);
+    tree.is_ok_and(|tree| tree.root().local_name() == "rpc-reply")
+}

@@ -1,0 +1,33 @@
+//! NETCONF, RESTCONF and UDP-notif on tokio: a server for a publisher, and clients for one.
+//!
+//! A transport frames the bytes that the plugin signed, and never changes them.
+
+mod client;
+mod credentials;
+mod gate;
+mod netconf;
+mod reply;
+mod request;
+mod restconf;
+mod server;
+mod service;
+mod socket;
+mod udp;
+mod user;
+
+pub use client::{Subscriber, SubscriberBuilder, Subscription};
+pub use server::{Server, ServerBuilder};
+pub use udp::UdpListener;
+pub use user::User;
+
+use crate::{Error, ErrorKind};
+
+const NETCONF_NAMESPACE: &str = "urn:ietf:params:xml:ns:netconf:base:1.0";
+
+fn protocol_error(message: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Protocol, message)
+}
+
+fn io_error(message: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Io, message)
+}

@@ -1,0 +1,98 @@
+//! One NETCONF session. A single task writes both replies and notifications, so a notification can
+//! never overtake the reply that established its subscription.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
+use tokio::time::timeout;
+
+use super::framing::Framer;
+use super::{hello, rpc};
+use crate::publisher::{Caller, Ending, RpcError, Tag};
+use crate::transport::service::{Outlet, Service};
+use crate::{Error, ErrorKind};
+
+struct Session<'a, R, W> {
+    service: &'a Service,
+    caller: Caller,
+    outlet: Outlet,
+    framer: Framer,
+    from: R,
+    to: W,
+}
+
+pub(super) async fn run(
+    service: &Service,
+    mut caller: Caller,
+    from: impl AsyncRead,
+    to: impl AsyncWrite,
+) {
+    let open =
+        service.ask(|publisher| (publisher.open_session(&mut caller, Timestamp::now()), caller));
+    let Ok(((id, receiver), caller)) = open.await else { return };
+    tracing::info!(id, user = caller.user, address = %caller.address, "a session began");
+    let (from, to) = (std::pin::pin!(from), std::pin::pin!(to));
+    let framer = Framer::new(service.publisher.limits().request_bytes);
+    let mut session =
+        Session { service, caller, outlet: service.outlet(receiver), framer, from, to };
+    let Err(ending) = session.converse(id).await;
+    tracing::info!(id, ?ending, "a session ended");
+    _ = service.ask(move |publisher| publisher.end_session(id, ending, Timestamp::now())).await;
+}
+
+impl<R: AsyncRead + Unpin, W: AsyncWrite + Unpin> Session<'_, R, W> {
+    async fn converse(&mut self, id: u32) -> Result<std::convert::Infallible, Ending> {
+        let publisher = &self.service.publisher;
+        self.send([hello::write(&publisher.netconf_capabilities(), Some(id)).into_bytes()]).await?;
+        let first = timeout(publisher.limits().login_timeout, self.framer.read(&mut self.from));
+        let first = first.await.map_err(|_| Ending::Timeout)?.ok().flatten();
+        self.framer.is_chunked = hello::read(&first.ok_or(Ending::Dropped)?, false)
+            .inspect_err(|error| tracing::warn!(id, %error, "a session was refused"))
+            .map_err(|_| Ending::BadHello)?;
+        loop {
+            // A session that was killed, or is being stopped, only takes its last notifications.
+            let is_open = !self.outlet.receiver.is_closed();
+            tokio::select! {
+                request = self.framer.read(&mut self.from), if is_open => match request {
+                    Ok(Some(_)) if self.outlet.receiver.is_closed() => {}
+                    Ok(Some(request)) => self.answer(request).await?,
+                    Ok(None) => return Err(Ending::Dropped),
+                    Err(error) => return Err(self.give_up(&error).await),
+                },
+                has_more = self.outlet.ready() => {
+                    if !has_more {
+                        return Err(Ending::Other);
+                    }
+                    let messages = self.outlet.take().await;
+                    self.send(messages.into_iter().map(|(_, message)| message)).await?;
+                }
+            }
+        }
+    }
+
+    async fn answer(&mut self, request: Vec<u8>) -> Result<(), Ending> {
+        let caller = self.caller.clone();
+        let answer = self.service.ask(move |publisher| rpc::answer(publisher, &caller, &request));
+        let answer = answer.await.map_err(|_| Ending::Other)?;
+        self.send([answer.reply]).await?;
+        if answer.is_last { Err(Ending::Closed) } else { Ok(()) }
+    }
+
+    /// After a fault in the framing there is no telling where the next message starts.
+    async fn give_up(&mut self, error: &Error) -> Ending {
+        let tag =
+            if error.kind() == ErrorKind::Limit { Tag::TooBig } else { Tag::MalformedMessage };
+        let schema = Arc::clone(self.service.publisher.schema());
+        _ = self.send([rpc::refusal(&schema, "", &RpcError::new(tag, error))]).await;
+        Ending::Other
+    }
+
+    async fn send(&mut self, messages: impl IntoIterator<Item = Vec<u8>>) -> Result<(), Ending> {
+        let mut wire = Vec::new();
+        messages.into_iter().for_each(|message| self.framer.frame(&message, &mut wire));
+        let patience = self.service.publisher.limits().suspension_timeout;
+        let written = timeout(patience, self.to.write_all(&wire)).await;
+        written.map_err(|_| Ending::Timeout)?.map_err(|_| Ending::Dropped)
+    }
+}

@@ -1,0 +1,85 @@
+//! Writes operations' output and errors, which NETCONF and RESTCONF have in common.
+
+use serde_json::{Map, Value, json};
+
+use crate::canonical::xml::{escape_attribute, escape_text};
+use crate::publisher::RpcError;
+use crate::schema::Schema;
+
+pub(super) type Leaves<'a> = &'a [(&'static str, String)];
+
+/// The leaves of output and of `error-info` that RFC 7951 writes as numbers.
+const NUMBERS: [&str; 5] =
+    ["id", "session-id", "period-hint", "kilobytes-estimate", "kilobytes-limit"];
+
+/// ` name="value"`.
+pub(super) fn attribute(name: &str, value: &str) -> String {
+    let mut escaped = Vec::new();
+    escape_attribute(value, &mut escaped);
+    format!(" {name}=\"{}\"", String::from_utf8_lossy(&escaped))
+}
+
+/// An element that holds text. A character that XML cannot carry is replaced.
+pub(super) fn leaf(name: &str, attributes: &str, text: &str) -> String {
+    let is_unfit = |c| matches!(c, ..' ' | '\u{fffe}' | '\u{ffff}') && !"\t\n\r".contains(c);
+    let mut escaped = Vec::new();
+    escape_text(&text.replace(is_unfit, "\u{fffd}"), &mut escaped);
+    format!("<{name}{attributes}>{}</{name}>", String::from_utf8_lossy(&escaped))
+}
+
+pub(super) fn xmlns(schema: &Schema, module: &str) -> String {
+    schema.implemented(module).map(|own| attribute("xmlns", &own.namespace)).unwrap_or_default()
+}
+
+pub(super) fn leaves_xml(schema: &Schema, module: &str, leaves: Leaves<'_>) -> String {
+    let write = |(name, value): &(&str, String)| {
+        let (module, name) = name.split_once(':').unwrap_or((module, name));
+        leaf(name, &xmlns(schema, module), value)
+    };
+    leaves.iter().map(write).collect()
+}
+
+pub(super) fn leaves_json(prefix: &str, leaves: Leaves<'_>) -> Map<String, Value> {
+    let write = |(name, value): &(&str, String)| {
+        let number = value.parse::<u32>().ok().filter(|_| NUMBERS.contains(name));
+        (format!("{prefix}{name}"), number.map_or_else(|| json!(value), Value::from))
+    };
+    leaves.iter().map(write).collect()
+}
+
+/// What NETCONF's `rpc-error` or RESTCONF's `error` holds. Only the first has a severity.
+pub(super) fn error_xml(schema: &Schema, error: &RpcError, has_severity: bool) -> String {
+    let mut out = leaf("error-type", "", error.layer) + &leaf("error-tag", "", error.tag.parts().0);
+    if has_severity {
+        out += &leaf("error-severity", "", "error");
+    }
+    out.extend(error.app_tag.iter().map(|tag| leaf("error-app-tag", "", tag)));
+    let language = if has_severity { " xml:lang=\"en\"" } else { "" };
+    out += &leaf("error-message", language, &error.message);
+    let info = match &error.container {
+        Some((module, name)) => {
+            let hints: String =
+                error.info.iter().map(|(name, hint)| leaf(name, "", hint)).collect();
+            format!("<{name}{}>{hints}</{name}>", xmlns(schema, module))
+        }
+        None => leaves_xml(schema, "ietf-netconf", &error.info),
+    };
+    if info.is_empty() { out } else { format!("{out}<error-info>{info}</error-info>") }
+}
+
+pub(super) fn error_json(error: &RpcError) -> Value {
+    let mut out = json!({
+        "error-type": error.layer,
+        "error-tag": error.tag.parts().0,
+        "error-message": error.message,
+    });
+    if let Some(tag) = &error.app_tag {
+        out["error-app-tag"] = json!(tag);
+    }
+    if let Some((module, name)) = &error.container {
+        out["error-info"] = json!({format!("{module}:{name}"): leaves_json("", &error.info)});
+    } else if !error.info.is_empty() {
+        out["error-info"] = leaves_json("ietf-netconf:", &error.info).into();
+    }
+    out
+}

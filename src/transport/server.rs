@@ -1,0 +1,230 @@
+//! Listens, drives the publisher's clock, and stops in good order.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use openssl::ssl::SslAcceptor;
+use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
+use tokio::task::JoinSet;
+
+use super::gate::Gate;
+use super::service::{Pool, Service};
+use super::socket::Socket;
+use super::{User, credentials, io_error, netconf, restconf, udp};
+use crate::{Error, ErrorKind, Publisher, Result};
+
+/// Serves a [`Publisher`] over NETCONF and RESTCONF, and sends its UDP-notif.
+///
+/// ```no_run
+/// # async fn serve(publisher: yang_provenance::Publisher) -> yang_provenance::Result<()> {
+/// use yang_provenance::{Server, User};
+///
+/// let server = Server::builder(publisher)
+///     .user(User::new("ops")?.ssh_key("ssh-ed25519 AAAA…")?)
+///     .netconf(([127, 0, 0, 1], 8830).into(), "state/ssh_host_key")
+///     .bind()
+///     .await?;
+/// server.run(async { _ = tokio::signal::ctrl_c().await }).await;
+/// # Ok(()) }
+/// ```
+pub struct Server {
+    service: Arc<Service>,
+    netconf: Option<(TcpListener, Arc<russh::server::Config>)>,
+    restconf: Option<(TcpListener, SslAcceptor)>,
+    publisher_id: u32,
+}
+
+/// Builds a [`Server`].
+#[derive(Debug)]
+#[must_use]
+pub struct ServerBuilder {
+    publisher: Publisher,
+    users: Vec<User>,
+    netconf: Option<(SocketAddr, PathBuf)>,
+    restconf: Option<(SocketAddr, PathBuf, PathBuf)>,
+    client_ca: Option<PathBuf>,
+    publisher_id: u32,
+}
+
+impl ServerBuilder {
+    /// Adds a user. There is none to begin with.
+    pub fn user(mut self, user: User) -> Self {
+        self.users.push(user);
+        self
+    }
+
+    /// Serves NETCONF over SSH. If the file `host_key` is missing, a key is made there, with its
+    /// public half beside it in a `.pub` file.
+    pub fn netconf(mut self, address: SocketAddr, host_key: impl Into<PathBuf>) -> Self {
+        self.netconf = Some((address, host_key.into()));
+        self
+    }
+
+    /// Serves RESTCONF over TLS, with a certificate chain and its key in PEM. If the certificate is
+    /// missing, a self-signed one is made for the plugin's hostname, `localhost` and loopback.
+    pub fn restconf(
+        mut self,
+        address: SocketAddr,
+        certificate: impl Into<PathBuf>,
+        key: impl Into<PathBuf>,
+    ) -> Self {
+        self.restconf = Some((address, certificate.into(), key.into()));
+        self
+    }
+
+    /// Lets RESTCONF clients log in with a certificate from a CA in this PEM file. If the file also
+    /// holds CRLs, each client's issuer needs a current one.
+    pub fn client_ca(mut self, path: impl Into<PathBuf>) -> Self {
+        self.client_ca = Some(path.into());
+        self
+    }
+
+    /// The Message Publisher ID in each UDP-notif header, which is otherwise 1.
+    pub fn publisher_id(mut self, id: u32) -> Self {
+        self.publisher_id = id;
+        self
+    }
+
+    /// Opens the sockets. Clients can connect from now on, and are served by [`Server::run`].
+    pub async fn bind(self) -> Result<Server> {
+        for (index, user) in self.users.iter().enumerate() {
+            let refuse =
+                |why| Error::new(ErrorKind::Config, format!("the user {} {why}", user.name));
+            if self.users[..index].iter().any(|earlier| earlier.name == user.name) {
+                return Err(refuse("is listed twice"));
+            } else if !user.can_log_in() {
+                return Err(refuse("has no password, SSH key or certificate name"));
+            }
+        }
+        let (mut netconf, mut restconf) = (None, None);
+        if let Some((address, key)) = &self.netconf {
+            let config = netconf::ssh_config(credentials::ssh_host_key(key)?);
+            netconf = Some((listen(*address).await?, config));
+        }
+        if let Some((address, chain, key)) = &self.restconf {
+            let (ca, hostname) = (self.client_ca.as_deref(), self.publisher.plugin().hostname());
+            let acceptor = credentials::tls_acceptor(chain, key, ca, &hostname)?;
+            restconf = Some((listen(*address).await?, acceptor));
+        }
+        let gate = Gate::new(self.users, *self.publisher.limits());
+        let (service, publisher_id) = (Service::new(self.publisher, gate), self.publisher_id);
+        Ok(Server { service, netconf, restconf, publisher_id })
+    }
+}
+
+async fn listen(address: SocketAddr) -> Result<TcpListener> {
+    let refused = |why| io_error(format!("cannot listen on {address}: {why}"));
+    TcpListener::bind(address).await.map_err(refused)
+}
+
+impl Server {
+    /// Starts to build a server. A publisher has one server.
+    pub fn builder(publisher: Publisher) -> ServerBuilder {
+        let (users, netconf, restconf, client_ca) = Default::default();
+        ServerBuilder { publisher, users, netconf, restconf, client_ca, publisher_id: 1 }
+    }
+
+    /// Where NETCONF is served, with the real port if it was given as 0.
+    pub fn netconf_address(&self) -> Option<SocketAddr> {
+        self.netconf.as_ref()?.0.local_addr().ok()
+    }
+
+    /// Where RESTCONF is served, with the real port if it was given as 0.
+    pub fn restconf_address(&self) -> Option<SocketAddr> {
+        self.restconf.as_ref()?.0.local_addr().ok()
+    }
+
+    /// Serves until `shutdown` completes. Then it sends each subscriber `subscription-terminated`,
+    /// and waits up to five seconds for those to leave.
+    pub async fn run(self, shutdown: impl Future<Output = ()>) {
+        const GRACE: Duration = Duration::from_secs(5);
+        let Self { service, netconf, restconf, publisher_id } = self;
+        let connections = service.publisher.limits().connections.min(Semaphore::MAX_PERMITS);
+        let places = Arc::new(Semaphore::new(connections));
+        let mut tasks: [JoinSet<()>; 3] = Default::default();
+        let [sessions, streams, collectors] = &mut tasks;
+        tokio::select! {
+            () = shutdown => {}
+            () = accept(netconf, netconf::serve, &service, &places, sessions) => {}
+            () = accept(restconf, restconf::serve, &service, &places, streams) => {}
+            () = keep_time(&service, publisher_id, collectors) => {}
+        }
+        let stop = async {
+            _ = service.ask(|publisher| publisher.stop(Timestamp::now())).await;
+            service.stopping.send_replace(true);
+            for set in &mut tasks {
+                while set.join_next().await.is_some() {}
+            }
+        };
+        if tokio::time::timeout(GRACE, stop).await.is_err() {
+            tracing::warn!("some receivers did not take their last messages in time");
+        }
+    }
+}
+
+/// Never completes.
+async fn accept<S: Clone, F: Future<Output = Result<()>> + Send + 'static>(
+    listening: Option<(TcpListener, S)>,
+    serve: impl Fn(Arc<Service>, S, Socket) -> F,
+    service: &Arc<Service>,
+    places: &Arc<Semaphore>,
+    tasks: &mut JoinSet<()>,
+) {
+    let Some((listener, setting)) = listening else { return std::future::pending().await };
+    loop {
+        let (stream, address) = match listener.accept().await {
+            Ok((stream, from)) => (stream, from.ip().to_canonical()),
+            // Most likely the process is out of file descriptors, for now.
+            Err(error) => {
+                tracing::warn!(%error, "a connection could not be accepted");
+                tokio::time::sleep(Duration::from_millis(250)).await;
+                continue;
+            }
+        };
+        while tasks.try_join_next().is_some() {}
+        let place = Arc::clone(places).try_acquire_owned().ok();
+        let Some(admission) = place.zip(service.gate.arrive(address)) else {
+            tracing::warn!(%address, "a connection was refused: there are too many");
+            continue;
+        };
+        let socket = Socket::new(stream, address, admission, service.publisher.limits());
+        let connection = serve(Arc::clone(service), setting.clone(), socket);
+        tasks.spawn(async move {
+            if let Err(error) = connection.await {
+                tracing::debug!(%address, %error, "a connection ended");
+            }
+        });
+    }
+}
+
+/// Ticks the publisher, and starts a sender for each new UDP-notif receiver. Never completes.
+async fn keep_time(service: &Service, publisher_id: u32, senders: &mut JoinSet<()>) {
+    const LONGEST: Duration = Duration::from_secs(1);
+    let clock = Pool::new(1);
+    loop {
+        let publisher = service.publisher.clone();
+        let tick = move || (publisher.tick(Timestamp::now()), publisher.take_collectors());
+        let Some((next, collectors)) = clock.run(tick).await else {
+            tokio::time::sleep(LONGEST).await;
+            continue;
+        };
+        while senders.try_join_next().is_some() {}
+        for (target, receiver) in collectors {
+            senders.spawn(udp::send(target, publisher_id, service.outlet(receiver)));
+        }
+        let wait = Duration::try_from(next.duration_since(Timestamp::now())).unwrap_or_default();
+        _ = tokio::time::timeout(wait.min(LONGEST), service.publisher.woken()).await;
+    }
+}
+
+impl std::fmt::Debug for Server {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut server = f.debug_struct("Server");
+        server.field("netconf", &self.netconf_address());
+        server.field("restconf", &self.restconf_address()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,99 @@
+//! What every connection shares, and the bridge from async code to the publisher, which blocks.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{Semaphore, watch};
+use tokio::time::Instant;
+
+use super::gate::Gate;
+use crate::publisher::{Batch, Receiver, RpcError, Tag};
+use crate::{Encoding, Publisher};
+
+/// Runs blocking work off the runtime, a bounded number at a time and in the order of arrival.
+#[derive(Clone)]
+pub(super) struct Pool(Arc<Semaphore>);
+
+impl Pool {
+    pub fn new(threads: usize) -> Self {
+        Self(Arc::new(Semaphore::new(threads)))
+    }
+
+    /// `None` if the work panicked, as a host's callback may.
+    pub async fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Option<T> {
+        let turn = Arc::clone(&self.0).acquire_owned().await.ok()?;
+        tokio::task::spawn_blocking(move || (work(), drop(turn)).0).await.ok()
+    }
+}
+
+pub(super) struct Service {
+    pub publisher: Publisher,
+    pub gate: Arc<Gate>,
+    pub stopping: watch::Sender<bool>,
+    /// Apart from each other, so that a slow signer delays no reply, nor a slow source any event.
+    requests: Pool,
+    signing: Pool,
+}
+
+impl Service {
+    pub fn new(publisher: Publisher, gate: Arc<Gate>) -> Arc<Self> {
+        let (requests, signing) = (Pool::new(8), Pool::new(8));
+        Arc::new(Self { publisher, gate, stopping: watch::Sender::new(false), requests, signing })
+    }
+
+    /// Calls the publisher, which may wait for its lock, a source or the disk.
+    pub async fn ask<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Publisher) -> T + Send + 'static,
+    ) -> Result<T, RpcError> {
+        let publisher = self.publisher.clone();
+        let failed = || RpcError::new(Tag::OperationFailed, "the server failed on this request");
+        self.requests.run(move || work(&publisher)).await.ok_or_else(failed)
+    }
+
+    /// Completes once every subscriber's last message has been queued.
+    pub async fn stopped(&self) {
+        _ = self.stopping.subscribe().wait_for(|is_stopping| *is_stopping).await;
+    }
+
+    pub fn outlet(&self, receiver: Arc<Receiver>) -> Outlet {
+        Outlet { receiver, signing: self.signing.clone(), retry: None }
+    }
+}
+
+/// A transport's end of one receiver's queue.
+pub(super) struct Outlet {
+    pub receiver: Arc<Receiver>,
+    signing: Pool,
+    /// When to try a failing signer again.
+    retry: Option<Instant>,
+}
+
+impl Outlet {
+    /// Waits until [`take`](Self::take) is worth calling. False at the end. It is safe to cancel.
+    pub async fn ready(&self) -> bool {
+        if let Some(retry) = self.retry {
+            if self.receiver.is_closed() {
+                self.receiver.abandon();
+                return false;
+            }
+            tokio::time::sleep_until(retry).await;
+        }
+        self.receiver.ready().await
+    }
+
+    /// The next few messages, signed. There are none while the signer fails.
+    pub async fn take(&mut self) -> Vec<(Encoding, Vec<u8>)> {
+        const PAUSE: Duration = Duration::from_millis(250);
+        let receiver = Arc::clone(&self.receiver);
+        let batch = self.signing.run(move || receiver.take()).await.unwrap_or_else(|| {
+            self.receiver.count_loss("the signer panicked");
+            Batch::default()
+        });
+        self.retry = batch.is_blocked.then(|| Instant::now() + PAUSE);
+        batch.messages
+    }
+}

@@ -1,0 +1,107 @@
+//! An accepted connection that ends itself if its peer never logs in, or stops reading.
+
+use std::io;
+use std::net::IpAddr;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+use tokio::sync::OwnedSemaphorePermit;
+use tokio::time::{Sleep, sleep};
+
+use super::gate::Stranger;
+use super::user::User;
+use crate::PublisherLimits;
+use crate::publisher::{Caller, Channel, lock};
+
+pub(super) struct Socket {
+    stream: TcpStream,
+    pub peer: Peer,
+    login: Pin<Box<Sleep>>,
+    /// Runs while a write is blocked.
+    stall: Option<Pin<Box<Sleep>>>,
+    patience: Duration,
+    _place: OwnedSemaphorePermit,
+}
+
+/// The other end of a [`Socket`].
+#[derive(Clone)]
+pub(super) struct Peer {
+    pub address: IpAddr,
+    stranger: Arc<Mutex<Option<Stranger>>>,
+}
+
+impl Peer {
+    /// Lifts the limits on strangers.
+    pub fn log_in(&self, user: &User, channel: Channel) -> Caller {
+        lock(&self.stranger).take();
+        Caller { user: user.name.clone(), is_admin: user.is_admin, address: self.address, channel }
+    }
+}
+
+impl Socket {
+    pub fn new(
+        stream: TcpStream,
+        address: IpAddr,
+        (place, stranger): (OwnedSemaphorePermit, Stranger),
+        limits: &PublisherLimits,
+    ) -> Self {
+        // Without this only the delay is worse.
+        _ = stream.set_nodelay(true);
+        Self {
+            stream,
+            peer: Peer { address, stranger: Arc::new(Mutex::new(Some(stranger))) },
+            login: Box::pin(sleep(limits.login_timeout)),
+            stall: None,
+            patience: limits.suspension_timeout,
+            _place: place,
+        }
+    }
+
+    fn check_login(&mut self, context: &mut Context<'_>) -> io::Result<()> {
+        if lock(&self.peer.stranger).is_some() && self.login.as_mut().poll(context).is_ready() {
+            return Err(io::Error::new(io::ErrorKind::TimedOut, "the peer did not log in"));
+        }
+        Ok(())
+    }
+}
+
+impl AsyncRead for Socket {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        self.check_login(context)?;
+        Pin::new(&mut self.stream).poll_read(context, buffer)
+    }
+}
+
+impl AsyncWrite for Socket {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.check_login(context)?;
+        if let Poll::Ready(written) = Pin::new(&mut self.stream).poll_write(context, bytes) {
+            self.stall = None;
+            return Poll::Ready(written);
+        }
+        let patience = self.patience;
+        let stall = self.stall.get_or_insert_with(|| Box::pin(sleep(patience)));
+        let stalled = || io::Error::new(io::ErrorKind::TimedOut, "the peer stopped reading");
+        stall.as_mut().poll(context).map(|()| Err(stalled()))
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}

@@ -1,0 +1,89 @@
+//! The datagrams of draft-ietf-netconf-udp-notif.
+
+use crate::Encoding;
+
+const VERSION: u8 = 1;
+const HEADER: usize = 12;
+const SEGMENTATION: u8 = 1;
+const MEDIA_TYPES: [(u8, Encoding); 3] =
+    [(1, Encoding::Json), (2, Encoding::Xml), (3, Encoding::Cbor)];
+
+/// One datagram. A message without the segmentation option is its own first and last segment.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) struct Segment<'a> {
+    pub publisher: u32,
+    pub message: u32,
+    pub number: u16,
+    pub is_last: bool,
+    pub payload: &'a [u8],
+}
+
+impl<'a> Segment<'a> {
+    /// Cuts a message into datagrams of at most `size` bytes. `None` if it needs too many.
+    pub fn split(
+        (publisher, message): (u32, u32),
+        payload: &'a [u8],
+        size: u16,
+    ) -> Option<impl ExactSizeIterator<Item = Self>> {
+        let room = usize::from(size).checked_sub(HEADER).filter(|room| *room > 4)?;
+        let pieces = payload.chunks(if payload.len() <= room { room } else { room - 4 });
+        let last =
+            u16::try_from(pieces.len().checked_sub(1)?).ok().filter(|last| *last < 1 << 15)?;
+        Some((0..=last).zip(pieces).map(move |(number, payload)| Self {
+            publisher,
+            message,
+            number,
+            is_last: number == last,
+            payload,
+        }))
+    }
+
+    pub fn is_whole(&self) -> bool {
+        self.number == 0 && self.is_last
+    }
+
+    pub fn write(&self, encoding: Encoding) -> Vec<u8> {
+        let media = MEDIA_TYPES.iter().find(|own| own.1 == encoding).map_or(0, |own| own.0);
+        let header = if self.is_whole() { HEADER } else { HEADER + 4 };
+        let mut out = Vec::with_capacity(header + self.payload.len());
+        out.extend([VERSION << 5 | media, header as u8]);
+        out.extend(((header + self.payload.len()) as u16).to_be_bytes());
+        out.extend(self.publisher.to_be_bytes());
+        out.extend(self.message.to_be_bytes());
+        if !self.is_whole() {
+            out.extend([SEGMENTATION, 4]);
+            out.extend((self.number << 1 | u16::from(self.is_last)).to_be_bytes());
+        }
+        out.extend_from_slice(self.payload);
+        out
+    }
+
+    /// The media type is not read: a payload shows its own encoding.
+    pub fn read(datagram: &'a [u8]) -> Result<Self, &'static str> {
+        let ([first, header, l0, l1, p0, p1, p2, p3, m0, m1, m2, m3], _) =
+            datagram.split_first_chunk::<HEADER>().ok_or("it is shorter than a header")?;
+        if first >> 5 != VERSION {
+            return Err("its version is not 1");
+        }
+        let (header, length) = (usize::from(*header), usize::from(u16::from_be_bytes([*l0, *l1])));
+        let parts = datagram.get(HEADER..header).zip(datagram.get(header..length));
+        let (mut options, payload) = parts.ok_or("its lengths do not fit it")?;
+        let mut place = 1;
+        while !options.is_empty() {
+            let length = options.get(1).map(|length| usize::from(*length)).filter(|n| *n >= 2);
+            let option = length.and_then(|length| options.split_off(..length));
+            match option.ok_or("an option's length does not fit it")? {
+                [SEGMENTATION, _, high, low] => place = u16::from_be_bytes([*high, *low]),
+                [SEGMENTATION, ..] => return Err("its segmentation option is not 4 bytes"),
+                _ => {}
+            }
+        }
+        Ok(Self {
+            publisher: u32::from_be_bytes([*p0, *p1, *p2, *p3]),
+            message: u32::from_be_bytes([*m0, *m1, *m2, *m3]),
+            number: place >> 1,
+            is_last: place & 1 == 1,
+            payload,
+        })
+    }
+}

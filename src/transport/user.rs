@@ -1,0 +1,96 @@
+//! An account, and the ways to log in to it.
+
+use argon2::password_hash::phc::PasswordHash;
+use argon2::{Argon2, PasswordHasher, PasswordVerifier};
+use russh::keys::PublicKey;
+
+use crate::error::printable;
+use crate::{Error, ErrorKind, Result};
+
+/// Someone who may log in to a [`Server`](crate::Server). A new user may read and subscribe, and
+/// has no way to log in yet.
+#[derive(Clone)]
+#[must_use]
+pub struct User {
+    pub(super) name: String,
+    pub(super) is_admin: bool,
+    pub(super) password: Option<PasswordHash>,
+    pub(super) ssh_keys: Vec<PublicKey>,
+    pub(super) certificate_names: Vec<String>,
+}
+
+fn unusable(message: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Config, message)
+}
+
+impl User {
+    /// A name has no colon, which Basic authentication cannot carry, and no quote or control character.
+    pub fn new(name: &str) -> Result<Self> {
+        if name.is_empty() || name.contains(|c: char| c.is_control() || ":'\"".contains(c)) {
+            return Err(unusable(format!("\"{}\" cannot be a user's name", printable(name))));
+        }
+        let (is_admin, password, ssh_keys, certificate_names) = Default::default();
+        Ok(Self { name: name.to_owned(), is_admin, password, ssh_keys, certificate_names })
+    }
+
+    /// An administrator may also edit the configuration, and kill sessions and subscriptions.
+    pub fn admin(mut self, is_admin: bool) -> Self {
+        self.is_admin = is_admin;
+        self
+    }
+
+    /// Accepts this password. Only its hash is kept.
+    pub fn password(self, password: &str) -> Result<Self> {
+        self.password_hash(&Self::hash_password(password)?)
+    }
+
+    /// Accepts the password that has this Argon2 hash, in the PHC string format.
+    pub fn password_hash(mut self, hash: &str) -> Result<Self> {
+        let is_whole = |hash: &PasswordHash| {
+            hash.algorithm.as_str().starts_with("argon2")
+                && hash.hash.is_some()
+                && argon2::Params::try_from(hash).is_ok()
+        };
+        let hash = PasswordHash::new(hash).ok().filter(is_whole);
+        self.password = Some(hash.ok_or_else(|| unusable("not an Argon2 password hash"))?);
+        Ok(self)
+    }
+
+    /// A salted Argon2id hash for [`password_hash`](Self::password_hash).
+    pub fn hash_password(password: &str) -> Result<String> {
+        if password.is_empty() {
+            return Err(unusable("the password is empty"));
+        }
+        Ok(Argon2::default().hash_password(password.as_bytes()).map_err(unusable)?.to_string())
+    }
+
+    /// Accepts an SSH key, written as in a `.pub` file.
+    pub fn ssh_key(mut self, line: &str) -> Result<Self> {
+        let key = PublicKey::from_openssh(line.trim());
+        self.ssh_keys.push(key.map_err(|why| unusable(format!("not an SSH public key: {why}")))?);
+        Ok(self)
+    }
+
+    /// Accepts a TLS certificate from the [client CA](crate::ServerBuilder::client_ca) that has this
+    /// DNS name, e-mail address or common name.
+    pub fn certificate_name(mut self, name: impl Into<String>) -> Self {
+        self.certificate_names.push(name.into());
+        self
+    }
+
+    pub(super) fn can_log_in(&self) -> bool {
+        self.password.is_some() || !self.ssh_keys.is_empty() || !self.certificate_names.is_empty()
+    }
+}
+
+/// This takes tens of milliseconds, on purpose.
+pub(super) fn is_password(password: &str, hash: &PasswordHash) -> bool {
+    Argon2::default().verify_password(password.as_bytes(), hash).is_ok()
+}
+
+impl std::fmt::Debug for User {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut user = f.debug_struct("User");
+        user.field("name", &self.name).field("is_admin", &self.is_admin).finish_non_exhaustive()
+    }
+}
