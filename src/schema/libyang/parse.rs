@@ -1,11 +1,12 @@
 //! Parses and validates data, operations and notifications.
 
+use std::ffi::CString;
 use std::ptr::null_mut;
 use std::sync::Arc;
 
 use super::raw::{Fault, c_string, call, with_input};
 use super::{Data, DataNode, Schema};
-use crate::canonical::Encoding;
+use crate::canonical::{Encoding, Limits, Tree, json};
 use crate::yang::ffi;
 
 /// What a text is expected to hold.
@@ -26,8 +27,8 @@ impl Data {
         encoding: Encoding,
         what: Parse,
     ) -> Result<Self, Fault> {
-        let format = format_of(encoding)?;
-        let (text, context, mut data) = (c_string(text)?, schema.pointer(), Self::new(schema));
+        let (text, format) = for_libyang(text, encoding)?;
+        let (context, mut data) = (schema.pointer(), Self::new(schema));
         let (options, operation) = match what {
             Parse::Config => (ffi::LYD_PARSE_STRICT | ffi::LYD_PARSE_NO_STATE, None),
             Parse::Operation => (ffi::LYD_PARSE_STRICT, Some(ffi::lyd_type::LYD_TYPE_RPC_YANG)),
@@ -68,8 +69,7 @@ impl Data {
         let parent =
             self.find(parent).filter(|node| node.schema().is_some() && node.value().is_none());
         let parent = parent.ok_or_else(|| Fault::new("the target cannot have children"))?.pointer();
-        let (text, format, context) =
-            (c_string(text)?, format_of(encoding)?, self.schema.pointer());
+        let ((text, format), context) = (for_libyang(text, encoding)?, self.schema.pointer());
         let options = ffi::LYD_PARSE_STRICT | ffi::LYD_PARSE_NO_STATE | ffi::LYD_PARSE_ONLY;
         self.change(|_| {
             // SAFETY: the parent is in our tree.
@@ -111,10 +111,17 @@ impl Data {
     }
 }
 
-fn format_of(encoding: Encoding) -> Result<ffi::LYD_FORMAT::Type, Fault> {
+fn for_libyang(text: &[u8], encoding: Encoding) -> Result<(CString, ffi::LYD_FORMAT::Type), Fault> {
     match encoding {
-        Encoding::Xml => Ok(ffi::LYD_FORMAT::LYD_XML),
-        Encoding::Json => Ok(ffi::LYD_FORMAT::LYD_JSON),
+        Encoding::Xml => Ok((c_string(text)?, ffi::LYD_FORMAT::LYD_XML)),
+        // libyang refuses an escaped surrogate pair. The canonical form has the character itself.
+        Encoding::Json if memchr::memmem::find(text, b"\\u").is_some() => {
+            let tree = Tree::parse(text, encoding, Limits::default());
+            let mut canonical = Vec::new();
+            json::write(tree.map_err(|e| Fault::new(&e.to_string()))?.root(), &[], &mut canonical);
+            Ok((c_string(canonical)?, ffi::LYD_FORMAT::LYD_JSON))
+        }
+        Encoding::Json => Ok((c_string(text)?, ffi::LYD_FORMAT::LYD_JSON)),
         Encoding::Cbor => Err(Fault::new("libyang reads XML and JSON, not CBOR")),
     }
 }

@@ -1,0 +1,66 @@
+import functools
+
+import pytest
+from clients import Curl, Ncclient
+from product import Server, yangprov
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts servers on one state folder. Each must still stop in good order at the end."""
+    started = []
+
+    def start(config="", *arguments):
+        started.append(Server(tmp_path, config, *arguments))
+        return started[-1]
+
+    yield start
+    assert [server.stop() for server in started] == [0] * len(started)
+
+
+@pytest.fixture
+def server(serve):
+    return serve()
+
+
+def connector(kind):
+    opened = []
+
+    def connect(*arguments, **options):
+        opened.append(kind(*arguments, **options))
+        return opened[-1]
+
+    yield connect
+    for client in opened:
+        client.close()
+
+
+@pytest.fixture
+def ncclient(serve):
+    yield from connector(Ncclient)
+
+
+@pytest.fixture
+def curl(serve):
+    yield from connector(Curl)
+
+
+@pytest.fixture(params=["ncclient", "curl-json", "curl-xml"])
+def connect(request, ncclient, curl):
+    """Runs a test with each real client."""
+    name, _, encoding = request.param.partition("-")
+    return ncclient if name == "ncclient" else functools.partial(curl, encoding=encoding)
+
+
+@pytest.fixture(scope="session")
+def keys(tmp_path_factory):
+    """Gives the private and public key files for an algorithm."""
+    folder = tmp_path_factory.mktemp("keys")
+
+    @functools.cache
+    def pair(algorithm="ES256", name=""):
+        path = folder / f"{algorithm}{name}.pem"
+        yangprov("keygen", "--out", path, "--alg", algorithm)
+        return path, folder / f"{path.name}.pub"
+
+    return pair

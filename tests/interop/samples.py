@@ -1,0 +1,34 @@
+"""A small document for each method and encoding. Each has "eth0" in what gets signed."""
+
+import json
+
+import cbor2
+from clients import to_xml
+from independent import IETF
+
+DATA = {
+    "ietf-interfaces:interfaces": {
+        "interface": [
+            {"name": "eth0", "description": "Tromsø <&> \U0001f6f0", "if-index": 3},
+            {"name": "eth1", "enabled": False, "type": "ietf-example:radio"},
+        ]
+    }
+}
+UPDATE = {"ietf-yang-push:push-update": {"id": 7, "datastore-contents": DATA}}
+HEADER = {"event-time": "2026-03-01T08:00:00Z", "hostname": "r1.example", "sequence-number": 41}
+ROOTS = {
+    "envelope": {"ietf-yp-notification:envelope": HEADER | {"contents": UPDATE}},
+    "instance-data": {"ietf-yang-instance-data:instance-data-set": {"content-data": DATA}},
+    "leaf": DATA,
+    "annotation": DATA,
+}
+
+
+def sample(method="envelope", encoding="json"):
+    if encoding != "xml":
+        return (
+            cbor2.dumps(ROOTS[method]) if encoding == "cbor" else json.dumps(ROOTS[method]).encode()
+        )
+    ((name, value),) = ROOTS[method].items()
+    prefixed = f'<x:kind xmlns:x="{IETF}ietf-example" x:unit="x:one">radio</x:kind><!-- note -->'
+    return to_xml(name, value).replace("<enabled>", f"\n  {prefixed}<enabled>").encode()
