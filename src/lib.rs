@@ -19,6 +19,7 @@ pub use yang2 as yang;
 pub use yang5 as yang;
 
 #[cfg(test)]
+#[allow(dead_code)]
 #[path = "../tests/support/shared.rs"]
 mod shared;
 

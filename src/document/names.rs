@@ -114,7 +114,7 @@ impl<'t> Document<'t> {
 
     fn name_by_sid(self, named: Node<'t>) -> Option<(&'t str, &'t str)> {
         let sid = self.sid(named)?;
-        let built_in = |path| self.sids.number(path).is_none();
+        let built_in = |path: &str| self.sids.number(path).is_none();
         let provisional =
             |pick: fn((u64, u64)) -> u64, sid| Profile::ALL.iter().any(|p| pick(p.sids()) == sid);
         let parent = named.parent().and_then(|parent| Some((parent, self.sid(parent)?)));
@@ -127,12 +127,17 @@ impl<'t> Document<'t> {
             Some(_) if built_in(envelope::PROVENANCE_PATH) && provisional(|sids| sids.1, sid) => {
                 Some(PROVENANCE)
             }
-            _ if self.sids.name(sid).is_some() || !built_in(envelope::PATH) => self.sids.name(sid),
+            _ if self.sids.name(sid).is_some() => self.sids.name(sid),
             Some((_, own)) => {
                 let index = usize::try_from(sid.checked_sub(own)?.checked_sub(1)?).ok()?;
-                Some((ENVELOPE.0, *envelope::BY_DELTA.get(index)?))
+                let name = *envelope::BY_DELTA.get(index)?;
+                let is_unassigned =
+                    self.sids.is_empty() || built_in(&format!("{}/{name}", envelope::PATH));
+                is_unassigned.then_some((ENVELOPE.0, name))
             }
-            None => provisional(|sids| sids.0, sid).then_some(ENVELOPE),
+            None => {
+                (built_in(envelope::PATH) && provisional(|sids| sids.0, sid)).then_some(ENVELOPE)
+            }
         }
     }
 

@@ -12,7 +12,8 @@ use tokio::sync::Notify;
 
 use super::notice::Encoded;
 use super::{Setting, Signals, lock};
-use crate::{Encoding, ErrorKind, Plugin};
+use crate::ErrorKind::{AlreadySigned, Limit, Malformed, Placement};
+use crate::{Encoding, Plugin};
 
 pub(super) struct Outgoing {
     pub subscription: u32,
@@ -35,6 +36,8 @@ pub(crate) struct Receiver {
 #[derive(Default)]
 struct Queue {
     messages: VecDeque<Outgoing>,
+    /// The number and size of the event records among them, which are what needs room.
+    records: usize,
     bytes: usize,
     last_number: u32,
     is_closed: bool,
@@ -53,7 +56,22 @@ pub(crate) struct Batch {
 
 impl Queue {
     fn pop(&mut self) -> Option<Outgoing> {
-        self.messages.pop_front().inspect(|message| self.bytes -= message.encoded.size)
+        self.messages.pop_front().inspect(|message| {
+            if message.counter.is_some() {
+                (self.records, self.bytes) = (self.records - 1, self.bytes - message.encoded.size);
+            }
+        })
+    }
+
+    fn put(&mut self, at: usize, message: Outgoing) {
+        if message.counter.is_some() {
+            (self.records, self.bytes) = (self.records + 1, self.bytes + message.encoded.size);
+        }
+        self.messages.insert(at, message);
+    }
+
+    fn push(&mut self, message: Outgoing) {
+        self.put(self.messages.len(), message);
     }
 }
 
@@ -71,20 +89,24 @@ impl Receiver {
 
     /// Whether another event record may be queued. If not, the engine is woken once it may.
     pub(super) fn has_room(&self) -> bool {
-        self.is_below(self.most_messages, self.most_bytes)
+        self.has(|queue| queue.records < self.most_messages && queue.bytes < self.most_bytes)
     }
 
     /// Whether the queue is down to half, which keeps a subscription from flapping.
     pub(super) fn has_drained(&self) -> bool {
-        self.is_below(self.most_messages.div_ceil(2), self.most_bytes.div_ceil(2))
+        self.has(|queue| self.is_low(queue))
     }
 
-    fn is_below(&self, messages: usize, bytes: usize) -> bool {
+    fn is_low(&self, queue: &Queue) -> bool {
+        queue.messages.len() < self.most_messages.div_ceil(2)
+            && queue.bytes < self.most_bytes.div_ceil(2)
+    }
+
+    fn has(&self, room: impl FnOnce(&Queue) -> bool) -> bool {
         let mut queue = lock(&self.queue);
-        let is_below =
-            !queue.signer_is_failing && queue.messages.len() < messages && queue.bytes < bytes;
-        queue.is_watched |= !is_below;
-        is_below
+        let has_it = !queue.signer_is_failing && room(&queue);
+        queue.is_watched |= !has_it;
+        has_it
     }
 
     pub(super) fn signer_is_failing(&self) -> bool {
@@ -101,16 +123,17 @@ impl Receiver {
             queue.last_number = queue.last_number.wrapping_add(1);
             self.count_loss("its queue overflowed");
         }
-        queue.bytes += message.encoded.size;
-        queue.messages.push_back(message);
+        queue.push(message);
         self.ready.notify_one();
     }
 
     /// Forgets what has not left yet of a subscription that its owner deleted.
     pub(super) fn purge(&self, subscription: u32) {
         let mut queue = lock(&self.queue);
-        queue.messages.retain(|message| message.subscription != subscription);
-        queue.bytes = queue.messages.iter().map(|message| message.encoded.size).sum();
+        let all: Vec<_> = std::iter::from_fn(|| queue.pop()).collect();
+        all.into_iter()
+            .filter(|own| own.subscription != subscription)
+            .for_each(|own| queue.push(own));
         queue.signer_is_failing &= !queue.messages.is_empty();
     }
 
@@ -182,14 +205,15 @@ impl Receiver {
                     message.counter.inspect(|sent| _ = sent.fetch_add(1, Ordering::Relaxed));
                 }
                 // These come from the message, and would come again.
-                Err(error) if matches!(error.kind(), ErrorKind::Limit | ErrorKind::Malformed) => {
+                Err(error)
+                    if matches!(error.kind(), Limit | Malformed | Placement | AlreadySigned) =>
+                {
                     self.count_loss(error);
                 }
                 Err(_) => {
                     let mut queue = lock(&self.queue);
                     queue.last_number = queue.last_number.wrapping_sub(1);
-                    queue.bytes += message.encoded.size;
-                    queue.messages.push_front(message);
+                    queue.put(0, message);
                     batch.is_blocked = true;
                     break;
                 }
@@ -198,7 +222,7 @@ impl Receiver {
         let mut queue = lock(&self.queue);
         let changed =
             std::mem::replace(&mut queue.signer_is_failing, batch.is_blocked) != batch.is_blocked;
-        let is_low = queue.messages.len() < self.most_messages.div_ceil(2) && !batch.is_blocked;
+        let is_low = self.is_low(&queue) && !batch.is_blocked;
         if changed || (is_low && std::mem::take(&mut queue.is_watched)) {
             self.signals.wake.notify_one();
         }

@@ -89,7 +89,9 @@ impl Engine {
             "{ROOT}/datastore-capabilities[datastore='{}']",
             Datastore::Operational.identity()
         );
-        for (number, path) in (1..).zip(&setting.volatile) {
+        // The publisher's own module says so itself, and clients need not have it to read this tree.
+        let foreign = setting.volatile.iter().filter(|path| *path != VOLATILE[2]);
+        for (number, path) in (1..).zip(foreign) {
             out.set(&format!("per-node-capabilities[{number}]/node-selector"), path)?;
             out.set(&format!("per-node-capabilities[{number}]/{OWN}/on-change-supported"), "")?;
         }

@@ -91,7 +91,8 @@ impl Stream {
                 flow.report(setting, "replay-completed", None, now);
             }
             let Some(record) = self.records.get_mut((flow.cursor - self.first) as usize) else {
-                flow.is_catching_up = false;
+                // With its queue still full of the replay, the next live event would suspend it.
+                flow.is_catching_up = flow.is_catching_up && !flow.receiver.has_drained();
                 return;
             };
             if flow.is_catching_up && !flow.receiver.has_room() {

@@ -166,8 +166,8 @@ class Ncclient:
         self.call("ietf-netconf:edit-config", {"target": {"running": {}}, "config": data})
 
     def delete(self, root, entry, key, value):
-        mark = f'<{local(entry)} xmlns:nc="{BASE}" nc:operation="delete"'
-        config = to_xml(root, {entry: {key: value}}).replace(f"<{local(entry)}", mark, 1)
+        mark = f'<{entry} xmlns:nc="{BASE}" nc:operation="delete">'
+        config = to_xml(root, {entry: {key: value}}).replace(f"<{entry}>", mark)
         target = "<target><running/></target>"
         self.rpc(f'<edit-config xmlns="{BASE}">{target}<config>{config}</config></edit-config>')
 
@@ -225,7 +225,7 @@ class Curl:
         self.send("DELETE", f"/data/{root}/{entry}={value}")
 
     def feed(self, output):
-        curl = Process(*self.command, "-Ni", "-H", "Accept: text/event-stream", output["uri"])
+        curl = Process(*self.command, "-N", "-D", "-", "-H", "Accept: text/event-stream", output["uri"])
         self.streams.append(curl)
 
         def event(wait):

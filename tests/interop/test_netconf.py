@@ -124,8 +124,10 @@ def test_every_module_in_the_library_can_be_fetched_and_compiles(server, ncclien
         (tmp_path / f"{module['name']}@{module['revision']}.yang").write_text(text)
     (provenance,) = tmp_path.glob("ietf-yp-provenance@*")
     options = ["--no-path-recurse", "-p", tmp_path, "-f", "tree", "--tree-print-structures"]
-    tree = run(ROOT / ".venv/bin/pyang", *options, provenance).stdout.decode()
-    assert "augment-structure" in tree and "notification-provenance" in tree
+    done = run(ROOT / ".venv/bin/pyang", *options, provenance, status=None)
+    assert b"augment-structure" in done.stdout and b"notification-provenance" in done.stdout
+    # pyang says this of any augment of a structure's root, which RFC 8791 allows.
+    assert all(b"cannot be target node" in line for line in done.stderr.splitlines())
     assert (
         refused(client.call, "ietf-netconf-monitoring:get-schema", {"identifier": "no"}).tag
         == "invalid-value"

@@ -8,10 +8,10 @@ pub mod yang;
 
 use std::path::{Path, PathBuf};
 
-use yang_provenance::{Algorithm, DocumentSigner, SigningKey, Verifier};
+use yang_provenance::*;
 #[allow(unused_imports)]
 pub use {
-    shared::{files, hex, shared, skip},
+    shared::{files, hex, rfc_modules, shared, skip},
     switch::Switched,
 };
 
@@ -64,11 +64,4 @@ pub fn to_cbor(json: impl AsRef<[u8]>) -> Vec<u8> {
     let mut cbor = Vec::new();
     ciborium::into_writer(&value, &mut cbor).unwrap();
     cbor
-}
-
-/// The folders with the RFC modules that pyang installs. `make test` puts them in place.
-pub fn rfc_modules() -> Option<Vec<PathBuf>> {
-    let own = Path::new(env!("CARGO_MANIFEST_DIR")).join(".venv/share/yang/modules");
-    let listed = std::env::var_os("YANG_MODPATH").map(|all| std::env::split_paths(&all).collect());
-    listed.or(own.is_dir().then(|| vec![own])).or_else(|| shared::skip("pyang's RFC modules"))
 }

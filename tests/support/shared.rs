@@ -34,3 +34,10 @@ pub fn hex(text: &str) -> Vec<u8> {
     let byte = |at| u8::from_str_radix(&text[at..at + 2], 16).unwrap();
     (0..text.len()).step_by(2).map(byte).collect()
 }
+
+/// The folders with the RFC modules that pyang installs. `make test` puts them in place.
+pub fn rfc_modules() -> Option<Vec<PathBuf>> {
+    let own = Path::new(env!("CARGO_MANIFEST_DIR")).join(".venv/share/yang/modules");
+    let listed = std::env::var_os("YANG_MODPATH").map(|all| std::env::split_paths(&all).collect());
+    listed.or(own.is_dir().then(|| vec![own])).or_else(|| skip("pyang's RFC modules"))
+}

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
-use yang_provenance::*;
+use super::{Algorithm, Error, ErrorKind, PublicKey, Result, Signer, SigningKey};
 
 pub struct Switched {
     pub key: SigningKey,

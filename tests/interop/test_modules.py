@@ -1,0 +1,62 @@
+"""The renderings in yang/ compile to the same trees as the published modules."""
+
+from product import ROOT, shared
+from pyang import context, repository
+
+FACTS = ["key", "mandatory", "default", "units", "min-elements", "ordered-by", "if-feature"]
+LIMITS = ["enum", "bit", "range", "length", "pattern", "base", "path", "require-instance"]
+
+
+def arguments(statement, keywords):
+    found = [(own.keyword, own.arg) for word in keywords for own in statement.search(word)]
+    return [(keyword, "".join(argument.split())) for keyword, argument in found]
+
+
+def type_of(statement):
+    """The names and restrictions down to the built-in type."""
+    own = statement.search_one("type")
+    members = [member.arg for member in own.search("type")] if own else []
+    typedef = getattr(own, "i_typedef", None)
+    return own and [own.arg.split(":")[-1], arguments(own, LIMITS), members, typedef and type_of(typedef)]
+
+
+class Folders(repository.FileRepository):
+    def get_module_from_handle(self, handle):
+        """pyang cannot augment a structure's root, so both sides get containers instead."""
+        name, kind, text = super().get_module_from_handle(handle)
+        text = text.replace("sx:augment-structure", "augment").replace("sx:structure", "container")
+        return name, kind, text
+
+
+def facts(folder):
+    modules = context.Context(Folders(str(folder), False))
+    names = [path.stem.split("@") for path in (ROOT / "yang").glob("ietf-*")]
+    own = [modules.search_module(None, name, revision) for name, revision in names]
+    modules.validate()
+    found = {}
+
+    def walk(node, path):
+        for child in getattr(node, "i_children", []):
+            below = f"{path}/{child.i_module.arg}:{child.arg}"
+            if child.i_module in own:
+                flags = [bool(child.search(word)) for word in ["presence", "when", "must"]]
+                found[below] = [child.keyword, child.i_config, flags, type_of(child), arguments(child, FACTS)]
+            walk(child, below)
+
+    for module in modules.modules.values():
+        walk(module, "")
+    for module in own:
+        found[module.arg] = arguments(module, ["namespace", "prefix"])
+        for kind in ["typedef", "identity", "feature", ("ietf-yang-metadata", "annotation")]:
+            for item in module.search(kind):
+                found[f"{module.arg} {kind} {item.arg}"] = [type_of(item), arguments(item, ["base"])]
+    return found
+
+
+def test_each_rendering_has_the_published_nodes_and_types(tmp_path):
+    rendered = {path.name for path in (ROOT / "yang").iterdir()}
+    for path in shared("yang").iterdir():
+        (tmp_path / path.name).symlink_to(ROOT / "yang" / path.name if path.name in rendered else path)
+    ours, published = facts(tmp_path), facts(shared("yang"))
+    assert any(path.endswith("envelope/ietf-yp-provenance:provenance") for path in ours)
+    assert ours == {path: fact for path, fact in published.items() if "dtls" not in path}
