@@ -13,11 +13,13 @@ def arguments(statement, keywords):
 
 
 def type_of(statement):
-    """The names and restrictions down to the built-in type."""
+    """Each level of restrictions, down to the built-in type."""
     own = statement.search_one("type")
-    members = [member.arg for member in own.search("type")] if own else []
+    if own is None:
+        return []
+    limits = arguments(own, LIMITS) + [member.arg for member in own.search("type")]
     typedef = getattr(own, "i_typedef", None)
-    return own and [own.arg.split(":")[-1], arguments(own, LIMITS), members, typedef and type_of(typedef)]
+    return [limits] * bool(limits) + (type_of(typedef) if typedef else [own.arg])
 
 
 class Folders(repository.FileRepository):
@@ -59,4 +61,6 @@ def test_each_rendering_has_the_published_nodes_and_types(tmp_path):
         (tmp_path / path.name).symlink_to(ROOT / "yang" / path.name if path.name in rendered else path)
     ours, published = facts(tmp_path), facts(shared("yang"))
     assert any(path.endswith("envelope/ietf-yp-provenance:provenance") for path in ours)
-    assert ours == {path: fact for path, fact in published.items() if "dtls" not in path}
+    for path in ours.keys() | published.keys():
+        # The UDP-notif rendering says that it leaves DTLS out.
+        assert ours.get(path) == published.get(path) or "dtls" in path, path
