@@ -1,29 +1,54 @@
 export PATH := $(CURDIR)/.venv/bin:$(PATH):$(HOME)/.cargo/bin
 export YANG_MODPATH ?= $(CURDIR)/.venv/share/yang/modules
+export CARGO_TARGET_DIR ?= $(CURDIR)/target
 
-# The UDP-notif test peer has 400 dependencies, so one pass both lints and builds it.
-PEER_BUILD = RUSTC_WORKSPACE_WRAPPER=$$(command -v clippy-driver) CLIPPY_ARGS=-Dwarnings \
-	cargo build --locked --manifest-path tests/udp-peer/Cargo.toml --target-dir target/udp-peer
+PREFIX ?= /usr/local
+LIBDIR ?= $(PREFIX)/lib
+# For the C library: pkcs11, tpm, both with a comma, or none.
+FEATURES ?= pkcs11
+PROFILE ?= release
 
-.PHONY: run test lint setup-run setup-test
+BUILT = $(CARGO_TARGET_DIR)/$(PROFILE:dev=debug)
+VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' ffi/Cargo.toml)
+# Every feature but yang5, which takes the place of yang2.
+OPTIONAL = --features pkcs11,tpm
+
+.PHONY: run test lint library install setup-run setup-test setup-library
 
 run: setup-run
 	cargo build --locked
 	tools/demo
 
 test: setup-test
-	cargo test --locked
-	cargo build --locked --bins --examples
-	$(PEER_BUILD)
+	cargo test --locked --all-features --lib --test plugin --test server
+	cargo test --locked $(OPTIONAL)
+	cargo test --locked -p yangprov-ffi --features tpm
+	$(MAKE) install PROFILE=dev FEATURES=pkcs11,tpm PREFIX=$(CARGO_TARGET_DIR)/installed
+	@# The UDP-notif peer has 400 dependencies, so one pass both lints and builds it.
+	RUSTC_WORKSPACE_WRAPPER=$$(command -v clippy-driver) CLIPPY_ARGS=-Dwarnings cargo build --locked \
+		--manifest-path tests/udp-peer/Cargo.toml --target-dir $(CARGO_TARGET_DIR)/udp-peer
 	pytest -q -rs -n 4
 
 lint: setup-test
 	cargo fmt --all --check
 	cargo fmt --check --manifest-path tests/udp-peer/Cargo.toml
+	cargo clippy --locked --all-targets --all-features --workspace -- -D warnings
 	cargo clippy --locked --all-targets -- -D warnings
 	cargo clippy --locked --all-targets --no-default-features -- -D warnings
 	ruff check
 	ruff format --check
 
-setup-run setup-test:
+library: setup-library
+	cargo build --locked -p yangprov-ffi --profile $(PROFILE) --no-default-features --features "$(FEATURES)"
+
+install: library
+	install -Dm644 ffi/include/yangprov.h $(DESTDIR)$(PREFIX)/include/yangprov.h
+	install -Dm644 $(BUILT)/libyangprov.a $(DESTDIR)$(LIBDIR)/libyangprov.a
+	install -Dm755 $(BUILT)/libyangprov.so $(DESTDIR)$(LIBDIR)/libyangprov.so.0
+	ln -sf libyangprov.so.0 $(DESTDIR)$(LIBDIR)/libyangprov.so
+	install -d $(DESTDIR)$(LIBDIR)/pkgconfig
+	sed 's|@PREFIX@|$(PREFIX)|; s|@LIBDIR@|$(LIBDIR)|; s|@VERSION@|$(VERSION)|; s|@PRIVATE@|$(if $(findstring tpm,$(FEATURES)),-ltss2-esys -ltss2-sys -ltss2-mu -ltss2-tctildr)|' \
+		ffi/yangprov.pc.in >$(DESTDIR)$(LIBDIR)/pkgconfig/yangprov.pc
+
+setup-run setup-test setup-library:
 	@tools/setup $(@:setup-%=%)

@@ -30,7 +30,9 @@ pub use document::{
     SignatureLeaves, SignatureReport, Verdict, Verifier,
 };
 pub use error::{Error, ErrorKind, Position, Result};
-pub use keys::{Algorithm, PublicKey, SignatureFuture, Signer, SigningKey, TrustStore, TrustedKey};
+pub use keys::{
+    Algorithm, PublicKey, SignatureFuture, Signer, SigningKey, TrustStore, TrustedKey, open_key,
+};
 pub use plugin::{Notification, Plugin, PluginCounters};
 #[cfg(feature = "server")]
 pub use publisher::{

@@ -82,6 +82,13 @@ impl PublicKey {
         self.0.algorithm
     }
 
+    /// `wanted` if this key fits it, or without one the usual algorithm.
+    pub(super) fn choose(&self, wanted: Option<Algorithm>) -> Result<Algorithm> {
+        let (usual, wanted) = (self.0.algorithm, wanted.unwrap_or(self.0.algorithm));
+        let unfit = || key_error(format!("this key is for {usual}, not {wanted}"));
+        self.fits(wanted).then_some(wanted).ok_or_else(unfit)
+    }
+
     pub(crate) fn fits(&self, algorithm: Algorithm) -> bool {
         let both_rsa = algorithm.pss_hash().is_some() && self.0.algorithm.pss_hash().is_some();
         algorithm == self.0.algorithm || both_rsa

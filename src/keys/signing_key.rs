@@ -74,10 +74,7 @@ impl SigningKey {
     /// Chooses an algorithm other than [the key's usual one](PublicKey::algorithm).
     /// Only RSA keys have a choice.
     pub fn with_algorithm(mut self, algorithm: Algorithm) -> Result<Self> {
-        if !self.public.fits(algorithm) {
-            return Err(key_error(format!("this key is for {}, not {algorithm}", self.algorithm)));
-        }
-        self.algorithm = algorithm;
+        self.algorithm = self.public.choose(Some(algorithm))?;
         Ok(self)
     }
 

@@ -13,7 +13,7 @@ pub use notification::Notification;
 
 use crate::document::{DocumentSigner, Report, Verifier};
 use crate::error::{Error, ErrorKind, Result, printable};
-use crate::keys::{Signer, TrustStore, TrustedKey, show_kid};
+use crate::keys::{Signer, TRIAL, TrustStore, TrustedKey, show_kid};
 
 /// Signs a publisher's notifications. It is `Send + Sync`, and needs no runtime.
 ///
@@ -96,8 +96,6 @@ impl Plugin {
     ///
     /// The new key must first make a trial signature. If it cannot, the old one stays in use.
     pub fn rotate(&self, key: impl Signer + 'static, kid: impl Into<Vec<u8>>) -> Result<()> {
-        /// No `Sig_structure` starts like this, so the trial signature is good for nothing else.
-        const TRIAL: &[u8] = b"yang-provenance key trial";
         let new = DocumentSigner { key: Arc::new(key), kid: kid.into(), ..self.signer() };
         new.header(None, None)?;
         let signature = new.checked(new.key.sign(TRIAL)?)?;

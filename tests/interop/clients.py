@@ -225,7 +225,9 @@ class Curl:
         self.send("DELETE", f"/data/{root}/{entry}={value}")
 
     def feed(self, output):
-        curl = Process(*self.command, "-N", "-D", "-", "-H", "Accept: text/event-stream", output["uri"])
+        curl = Process(
+            *self.command, "-N", "-D", "-", "-H", "Accept: text/event-stream", output["uri"]
+        )
         self.streams.append(curl)
 
         def event(wait):

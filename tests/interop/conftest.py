@@ -2,6 +2,7 @@ import functools
 
 import pytest
 from clients import Curl, Ncclient
+from devices import SoftToken, Swtpm
 from product import Server, yangprov
 
 
@@ -64,3 +65,16 @@ def keys(tmp_path_factory):
         return path, folder / f"{path.name}.pub"
 
     return pair
+
+
+@pytest.fixture
+def tpm(tmp_path):
+    device = Swtpm(tmp_path / "tpm")
+    yield device
+    device.process.stop()
+
+
+@pytest.fixture
+def token(tmp_path, monkeypatch):
+    monkeypatch.setenv("SOFTHSM2_CONF", str(tmp_path / "softhsm2.conf"))
+    return SoftToken(tmp_path)

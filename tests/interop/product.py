@@ -2,6 +2,7 @@
 
 import os
 import queue
+import shutil
 import subprocess
 import threading
 from pathlib import Path
@@ -24,6 +25,10 @@ def need(path, what):
 
 def shared(name):
     return need(ROOT.parent / "shared" / name, "../shared")
+
+
+def tool(name):
+    return need(shutil.which(name), name)
 
 
 def run(*command, status=0, stdin=b"", **options):

@@ -6,7 +6,7 @@ import subprocess
 
 import independent
 import pytest
-from product import ROOT, TARGET, YANGPROV, Process, refusal, run, secret, shared, yangprov
+from product import ROOT, YANGPROV, Process, refusal, run, secret, shared, yangprov
 from samples import sample
 
 
@@ -197,16 +197,3 @@ def test_a_schema_says_which_leaves_to_fill(sign, verify):
     report = json.loads(yangprov(*verify, "--json", "-", stdin=signed).stdout)
     assert [own["result"] for own in report["signatures"]] == ["valid"] * 3
     assert "nothing in the document" in refusal(*command, stdin=sample("leaf"))
-
-
-def test_the_example_host_prints_a_signed_envelope():
-    done = run(TARGET / "debug/examples/host")
-    assert (
-        "ietf-yp-provenance:provenance" in json.loads(done.stdout)["ietf-yp-notification:envelope"]
-    )
-    assert done.stderr.startswith(b"valid")
-
-
-def test_the_demonstration_runs():
-    shown = run(ROOT / "tools/demo").stdout.decode()
-    assert shown.count("\nvalid ") == 6 and "altered.json: failed" in shown

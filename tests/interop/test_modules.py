@@ -42,7 +42,13 @@ def facts(folder):
             below = f"{path}/{child.i_module.arg}:{child.arg}"
             if child.i_module in own:
                 flags = [bool(child.search(word)) for word in ["presence", "when", "must"]]
-                found[below] = [child.keyword, child.i_config, flags, type_of(child), arguments(child, FACTS)]
+                found[below] = [
+                    child.keyword,
+                    child.i_config,
+                    flags,
+                    type_of(child),
+                    arguments(child, FACTS),
+                ]
             walk(child, below)
 
     for module in modules.modules.values():
@@ -51,14 +57,19 @@ def facts(folder):
         found[module.arg] = arguments(module, ["namespace", "prefix"])
         for kind in ["typedef", "identity", "feature", ("ietf-yang-metadata", "annotation")]:
             for item in module.search(kind):
-                found[f"{module.arg} {kind} {item.arg}"] = [type_of(item), arguments(item, ["base"])]
+                found[f"{module.arg} {kind} {item.arg}"] = [
+                    type_of(item),
+                    arguments(item, ["base"]),
+                ]
     return found
 
 
 def test_each_rendering_has_the_published_nodes_and_types(tmp_path):
     rendered = {path.name for path in (ROOT / "yang").iterdir()}
     for path in shared("yang").iterdir():
-        (tmp_path / path.name).symlink_to(ROOT / "yang" / path.name if path.name in rendered else path)
+        (tmp_path / path.name).symlink_to(
+            ROOT / "yang" / path.name if path.name in rendered else path
+        )
     ours, published = facts(tmp_path), facts(shared("yang"))
     assert any(path.endswith("envelope/ietf-yp-provenance:provenance") for path in ours)
     for path in ours.keys() | published.keys():

@@ -7,7 +7,7 @@ import cbor2
 import independent
 import pytest
 from clients import LOOPBACK, SN, Feed, periodic, to_xml
-from product import ROOT, YANGPROV, Process, need
+from product import TARGET, YANGPROV, Process, need
 from test_subscriptions import refused
 
 RECEIVERS = "ietf-subscribed-notif-receivers"
@@ -16,7 +16,7 @@ UDP = "ietf-udp-notif-transport"
 
 @pytest.fixture
 def peer():
-    path = need(ROOT / "target/udp-peer/debug/udp-peer", "the UDP-notif peer that make test builds")
+    path = need(TARGET / "udp-peer/debug/udp-peer", "the UDP-notif peer that make test builds")
     process = Process(path)
     process.port, process.headers = int(process.line()), []
 

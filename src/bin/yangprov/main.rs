@@ -10,6 +10,7 @@ mod lines;
 mod login;
 mod modules;
 mod options;
+mod public_key;
 mod rewrite;
 mod serve;
 mod sign;
@@ -40,6 +41,8 @@ struct Cli {
 enum Command {
     /// Make a signing key and its public half
     Keygen(keygen::Arguments),
+    /// Write the public half of a private key, such as one in a token or a TPM
+    PublicKey(public_key::Arguments),
     /// Sign a document
     Sign(sign::Arguments),
     /// Check the signatures in documents
@@ -62,6 +65,7 @@ fn main() -> ExitCode {
     log.with_writer(std::io::stderr).log_internal_errors(false).init();
     let outcome = match cli.command {
         Command::Keygen(arguments) => arguments.run(),
+        Command::PublicKey(arguments) => arguments.run(),
         Command::Sign(arguments) => arguments.run(),
         Command::Verify(arguments) => arguments.run(),
         Command::Countersign(arguments) => arguments.run(),

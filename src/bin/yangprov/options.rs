@@ -5,8 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use clap::Args;
 use yang_provenance::{
-    Algorithm, DocumentSigner, Limits, Profile, PublicKey, Sids, Signer, SigningKey, TrustStore,
-    Verifier,
+    Algorithm, DocumentSigner, Limits, Profile, PublicKey, Sids, Signer, TrustStore, Verifier,
 };
 
 use crate::failure::Result;
@@ -45,13 +44,13 @@ pub fn sids(paths: &[PathBuf]) -> Result<Sids> {
 
 #[derive(Args)]
 pub struct Signing {
-    /// The private key, in PEM, DER or PKCS#12
+    /// The private key: a file in PEM, DER or PKCS#12, or a pkcs11: or tpm: URI
     #[arg(long)]
     key: PathBuf,
     /// The name by which verifiers know the key
     #[arg(long, value_parser = clap::builder::NonEmptyStringValueParser::new())]
     kid: String,
-    /// A file whose first line opens an encrypted key
+    /// A file whose first line is the key's passphrase or PIN
     #[arg(long, value_name = "FILE")]
     passphrase_file: Option<PathBuf>,
     /// For an RSA key: PS256, PS384 or PS512 [default: by the key's size]
@@ -73,9 +72,16 @@ pub fn open_key(
     algorithm: Option<Algorithm>,
 ) -> Result<Box<dyn Signer>> {
     let secret = secret.map(files::secret).transpose()?;
-    let key = SigningKey::from_file(key, secret.as_deref().map(str::as_bytes))?;
-    let algorithm = algorithm.unwrap_or(key.algorithm());
-    Ok(Box::new(key.with_algorithm(algorithm)?))
+    Ok(yang_provenance::open_key(key, secret.as_deref().map(str::as_bytes), algorithm)?)
+}
+
+pub fn is_uri(key: &Path) -> bool {
+    key.to_str().is_some_and(|key| key.starts_with("pkcs11:") || key.starts_with("tpm:"))
+}
+
+pub fn open_public_key(key: &Path) -> Result<PublicKey> {
+    let in_device = is_uri(key).then(|| open_key(key, None, None)).transpose()?;
+    Ok(in_device.and_then(|key| key.public_key()).map_or_else(|| PublicKey::from_file(key), Ok)?)
 }
 
 #[derive(Args)]
@@ -107,7 +113,7 @@ pub struct Verifying {
 impl Verifying {
     pub fn verifier(&self, reading: &Reading) -> Result<Verifier> {
         let verifier = match (&self.keys.key, &self.keys.trust) {
-            (Some(key), _) => Verifier::with_key(PublicKey::from_file(key)?),
+            (Some(key), _) => Verifier::with_key(open_public_key(key)?),
             (_, store) => Verifier::new(
                 store.as_ref().map(TrustStore::from_file).transpose()?.unwrap_or_default(),
             ),

@@ -118,7 +118,7 @@ fn for_libyang(text: &[u8], encoding: Encoding) -> Result<(CString, ffi::LYD_FOR
         Encoding::Json if memchr::memmem::find(text, b"\\u").is_some() => {
             let tree = Tree::parse(text, encoding, Limits::default());
             let mut canonical = Vec::new();
-            json::write(tree.map_err(|e| Fault::new(&e.to_string()))?.root(), &[], &mut canonical);
+            json::write(tree.map_err(|e| Fault::new(e.to_string()))?.root(), &[], &mut canonical);
             Ok((c_string(canonical)?, ffi::LYD_FORMAT::LYD_JSON))
         }
         Encoding::Json => Ok((c_string(text)?, ffi::LYD_FORMAT::LYD_JSON)),

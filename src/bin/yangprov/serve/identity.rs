@@ -24,10 +24,9 @@ impl Identity {
         may_create: bool,
     ) -> Result<(Self, Box<dyn Signer>)> {
         let (signing, own) = (&config.signing, arguments.state_dir.join("signing.pem"));
-        let named = arguments
-            .key
-            .clone()
-            .map_or_else(|| config.existing(&signing.key), |key| Ok(Some(key)))?;
+        let uri = signing.key.as_ref().map(|key| key.get_ref()).filter(|key| options::is_uri(key));
+        let given = arguments.key.as_ref().or(uri).cloned();
+        let named = given.map_or_else(|| config.existing(&signing.key), |key| Ok(Some(key)))?;
         let algorithm = signing.algorithm.map(|named| named.0);
         if named.is_none() && may_create && !own.exists() {
             keygen::create(&own, algorithm.unwrap_or(Algorithm::Es256))?;

@@ -48,13 +48,13 @@ pub struct Arguments {
     /// The name in each envelope [default: this machine's]
     #[arg(long, value_name = "NAME")]
     hostname: Option<String>,
-    /// The signing key [default: DIR/signing.pem]
+    /// The signing key: a file, or a pkcs11: or tpm: URI [default: DIR/signing.pem]
     #[arg(long)]
     key: Option<PathBuf>,
     /// The name by which verifiers know the key [default: its fingerprint]
     #[arg(long)]
     kid: Option<String>,
-    /// A file whose first line opens an encrypted key
+    /// A file whose first line is the key's passphrase or PIN
     #[arg(long, value_name = "FILE")]
     passphrase_file: Option<PathBuf>,
     /// Also protect each envelope's header, and the XML prefixes that values use
