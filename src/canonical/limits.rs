@@ -13,6 +13,7 @@ pub struct Limits {
     pub(crate) bytes: usize,
     pub(crate) depth: usize,
     pub(crate) nodes: usize,
+    pub(crate) name_bytes: usize,
     pub(crate) signatures: usize,
     pub(crate) countersignatures: usize,
     pub(crate) passes: usize,
@@ -24,6 +25,7 @@ impl Default for Limits {
             bytes: 64 << 20,
             depth: 256,
             nodes: 8_000_000,
+            name_bytes: 1024,
             signatures: 10_000,
             countersignatures: 16,
             passes: 64,
@@ -52,6 +54,13 @@ impl Limits {
     #[must_use]
     pub fn nodes(mut self, nodes: usize) -> Self {
         self.nodes = nodes;
+        self
+    }
+
+    /// The size of a name or an XML namespace: 1,024 bytes by default.
+    #[must_use]
+    pub fn name_bytes(mut self, bytes: usize) -> Self {
+        self.name_bytes = bytes;
         self
     }
 

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::fmt::Display;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::{Encoding, Limits, cbor, json, xml};
 use crate::error::{Error, ErrorKind, Position, Result};
@@ -65,6 +66,8 @@ pub(crate) struct Tree<'a> {
     pub(super) names: Vec<Vec<u8>>,
     /// Each distinct XML namespace, so that comparing two is comparing indexes.
     pub(super) namespaces: Vec<Cow<'a, str>>,
+    /// Each node's absolute SID, once a deep one has been asked for.
+    pub sids: OnceLock<Vec<Option<i64>>>,
     pub has_comments: bool,
     pub has_prefixes: bool,
 }
@@ -85,6 +88,7 @@ impl<'a> Tree<'a> {
             order: Vec::new(),
             names: Vec::new(),
             namespaces: Vec::new(),
+            sids: OnceLock::new(),
             has_comments: false,
             has_prefixes: false,
         };
@@ -128,6 +132,21 @@ impl<'a> Tree<'a> {
             return Err(self.error(ErrorKind::Limit, offset, message));
         }
         Ok(())
+    }
+
+    /// A name is read again for each node below it, so a long one would multiply the work.
+    #[inline(always)]
+    pub(super) fn check_name(&self, start: usize, end: usize) -> Result<()> {
+        if end - start > self.limits.name_bytes { Err(self.long_name(start)) } else { Ok(()) }
+    }
+
+    #[cold]
+    fn long_name(&self, offset: usize) -> Error {
+        let message = format!(
+            "a name or namespace is longer than the limit of {} bytes",
+            self.limits.name_bytes
+        );
+        self.error(ErrorKind::Limit, offset, message)
     }
 
     /// Adds a node without children. A reader calls `close` on one that turns out to have some.

@@ -135,6 +135,26 @@ impl Sign1 {
         Ok(bytes)
     }
 
+    /// The number of decoded items that this message keeps.
+    pub fn items_kept(&self) -> usize {
+        fn count(value: &Value) -> usize {
+            1 + match value {
+                Value::Array(items) => items.iter().map(count).sum(),
+                Value::Map(pairs) => pairs.iter().map(|(key, own)| count(key) + count(own)).sum(),
+                Value::Tag(_, inner) => count(inner),
+                _ => 0,
+            }
+        }
+        let Header { binding, format, .. } = &self.signature.header;
+        self.unprotected
+            .iter()
+            .flat_map(|(key, own)| [key, own])
+            .chain(binding)
+            .chain(format)
+            .map(count)
+            .sum()
+    }
+
     pub fn parameter(&self, label: i64) -> Option<&Value> {
         self.unprotected.iter().find(|(own, _)| *own == label.into()).map(|(_, value)| value)
     }

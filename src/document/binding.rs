@@ -6,15 +6,17 @@ use std::collections::{BTreeSet, HashMap};
 use ciborium::Value;
 use openssl::sha::Sha256;
 
-use super::Document;
 use super::envelope::Envelope;
 use super::scan::Site;
+use super::{Document, Method};
+use crate::canonical::xml::Piece;
 use crate::canonical::{Kind, Node, NodeId, cbor, is_space, xml};
 use crate::error::Result;
 
 const METHOD: i64 = 1;
 const HEADER: i64 = 2;
 const PREFIXES: i64 = 3;
+const LEAF: i64 = 4;
 
 /// Computes the bindings of one document.
 pub(super) struct Binder<'t> {
@@ -32,7 +34,7 @@ impl<'t> Binder<'t> {
 
     pub fn value(&mut self, site: &Site<'t>) -> Result<Value> {
         let mut parts = vec![(METHOD.into(), site.method.name().into())];
-        for label in [HEADER, PREFIXES] {
+        for label in [HEADER, PREFIXES, LEAF] {
             parts.extend(self.part(label, site)?.map(|digest| (label.into(), digest)));
         }
         Ok(Value::Map(parts))
@@ -43,12 +45,14 @@ impl<'t> Binder<'t> {
         let parts = signed.as_map().map(Vec::as_slice).unwrap_or_default();
         let signed_part =
             |label: i64| parts.iter().find(|(own, _)| *own == label.into()).map(|p| &p.1);
-        let known = [METHOD, HEADER, PREFIXES].into_iter().filter_map(signed_part).count();
+        let known = [METHOD, HEADER, PREFIXES, LEAF].into_iter().filter_map(signed_part).count();
         // The header comes before the prefixes: once it matches, all that is left to read is genuine.
         Ok(if known == 0 || known < parts.len() {
             Some("the binding has a form that this version does not know")
         } else if signed_part(METHOD).and_then(Value::as_text) != Some(site.method.name()) {
             Some("the signature was made for another enclosing method, and moved here")
+        } else if signed_part(LEAF) != self.part(LEAF, site)?.as_ref() {
+            Some("the signature was made for another leaf, and moved here")
         } else if signed_part(HEADER) != self.part(HEADER, site)?.as_ref() {
             Some(
                 "the envelope header changed after signing: event-time, hostname, sequence-number \
@@ -56,7 +60,8 @@ impl<'t> Binder<'t> {
             )
         } else if signed_part(PREFIXES) != self.part(PREFIXES, site)?.as_ref() {
             Some(
-                "a namespace prefix that a value uses stands for another namespace than when it was signed",
+                "a namespace prefix that a value uses stands for another namespace than when it was \
+                 signed, or a comment was put into a value",
             )
         } else {
             None
@@ -78,18 +83,41 @@ impl<'t> Binder<'t> {
             (PREFIXES, _) if self.document.is_xml() => {
                 self.prefixes(envelope.map_or(site.target, |e| e.node), site.holder, &mut hasher);
             }
+            (LEAF, _) if site.method == Method::Leaf => {
+                return Ok(site.holder.map(|leaf| self.name(leaf)));
+            }
             _ => return Ok(None),
         }
         Ok(Some(hasher.finish().as_slice().into()))
     }
 
+    fn name(&self, leaf: Node<'t>) -> Value {
+        match leaf.key_text() {
+            _ if self.document.is_xml() => {
+                format!("{{{}}}{}", leaf.namespace(), leaf.local_name()).into()
+            }
+            Some(name) => name.into(),
+            None => self.document.sid(leaf).map_or(Value::Null, Value::from),
+        }
+    }
+
     fn prefixes(&mut self, scope: Node<'t>, holder: Option<Node<'t>>, hasher: &mut Sha256) {
-        if !self.document.tree.has_prefixes {
+        if !self.document.tree.has_prefixes && !self.document.tree.has_comments {
             return;
         }
         let elements =
             scope.subtree().filter(|node| node.kind() == Kind::Element && Some(*node) != holder);
         for (index, element) in elements.enumerate() {
+            if let Some(length) =
+                self.document.tree.has_comments.then(|| cut_by_comment(element)).flatten()
+            {
+                let mut record = Vec::with_capacity(16);
+                cbor::write_head(cbor::ARRAY, 2, &mut record);
+                [index, length]
+                    .into_iter()
+                    .for_each(|n| cbor::write_head(cbor::UNSIGNED, n as u64, &mut record));
+                hasher.update(&record);
+            }
             let may_use_one = |gap: &str| gap.contains([':', '&']);
             let attributes = element.attributes().filter(|attribute| Some(*attribute) != holder);
             let has_prefix = !element.prefix().is_empty();
@@ -127,6 +155,28 @@ impl<'t> Binder<'t> {
         let digest = || openssl::sha::sha256(declaration.namespace().as_bytes());
         Some(*self.digests.entry(declaration.id).or_insert_with(digest))
     }
+}
+
+/// If a comment stands before part of an element's value, where many consumers stop reading: the
+/// number of characters before it.
+fn cut_by_comment(element: Node<'_>) -> Option<usize> {
+    let mut length = 0;
+    for piece in element.gaps().flat_map(xml::pieces) {
+        match piece {
+            Piece::Text(run) => length += run.chars().count() - run.matches("\r\n").count(),
+            Piece::Char(_) => length += 1,
+            Piece::Comment(_) => {
+                return element
+                    .text()?
+                    .chars()
+                    .skip(length)
+                    .any(|c| !c.is_ascii_whitespace())
+                    .then_some(length);
+            }
+            Piece::Instruction(_) => {}
+        }
+    }
+    None
 }
 
 /// What could be a prefix in a value: the longest name that ends at each colon.

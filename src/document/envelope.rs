@@ -57,12 +57,26 @@ impl<'t> Envelope<'t> {
         let [mut contents, mut provenance, mut hostname, mut event_time, mut sequence_number] =
             [None; 5];
         for member in document.members(node) {
-            let (slot, what) = match document.local_name(member).unwrap_or_default() {
+            let is_sid = |node: Node<'t>| node.key_text().is_none();
+            let name = document.local_name(member).unwrap_or_default();
+            // A SID is a delta from its parent's, so the other kind of key would change what it means.
+            let is_named_envelope = document.named(node).is_some_and(|own| !is_sid(own));
+            if is_sid(member) == is_named_envelope
+                && (is_named_envelope || name.ends_with("contents"))
+            {
+                return Err(member.error(ErrorKind::Malformed, "the envelope mixes names and SIDs"));
+            }
+            let (slot, what) = match name {
                 "contents" | "notification-contents" => (&mut contents, "contents"),
                 "hostname" => (&mut hostname, "hostnames"),
                 "event-time" => (&mut event_time, "event times"),
                 "sequence-number" => (&mut sequence_number, "sequence numbers"),
                 name if is_provenance(name) => (&mut provenance, "signatures"),
+                // Some JSON decoders ignore case, and would read this in place of the real member.
+                name if BY_DELTA.iter().any(|own| own.to_uppercase() == name.to_uppercase()) => {
+                    return Err(member
+                        .error(ErrorKind::Malformed, "an envelope's member in the wrong case"));
+                }
                 _ => continue,
             };
             if slot.replace(member).is_some() {

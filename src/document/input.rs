@@ -108,6 +108,14 @@ fn legacy<'a>(text: &'a [u8], label: &str) -> Result<Cow<'a, str>> {
     let known =
         encoding_rs::Encoding::for_label(label.as_bytes()).filter(|e| e.is_ascii_compatible());
     let known = known.ok_or_else(|| unsupported(label))?;
+    if known == encoding_rs::SHIFT_JIS
+        && text.is_ascii()
+        && memchr::memchr2(b'\\', b'~', text).is_some()
+    {
+        return Err(malformed(
+            "readers disagree on \\ and ~ in Shift_JIS; save the document as UTF-8",
+        ));
+    }
     let decoded = known.decode_without_bom_handling_and_without_replacement(text);
     decoded.ok_or_else(|| malformed(format!("the document says it is {label}, and is not")))
 }

@@ -8,7 +8,7 @@ use super::envelope::Envelope;
 use super::path::Paths;
 use super::scan::{Found, Site};
 use super::verify::{Keys, Scope};
-use super::{CountersignatureReport, Document, SignatureReport, Verdict, Verifier};
+use super::{CountersignatureReport, Document, Method, SignatureReport, Verdict, Verifier};
 use crate::canonical::xml::Form;
 use crate::canonical::{Kind, Node};
 use crate::cose::{Countersignature, Header, Profile, Signature, Structure};
@@ -239,8 +239,16 @@ impl<'a, 't> Judge<'a, 't> {
             return Ok(failed(difference));
         }
         let root = self.scope.envelope.filter(|_| self.covers_root(&found.site, reading));
-        for envelope in root.into_iter().chain(Envelope::around(self.document, found.site.element)?)
-        {
+        let mut envelopes = Vec::from_iter(
+            root.into_iter().chain(Envelope::around(self.document, found.site.element)?),
+        );
+        if reading.covered != found.site.target || self.document.is_wrapper(reading.covered) {
+            // A whole document with several top-level nodes may have an envelope among them.
+            for member in self.document.members(reading.covered) {
+                envelopes.extend(Envelope::read(self.document, member)?);
+            }
+        }
+        for envelope in envelopes {
             let Some(leaf) = envelope.hostname else { continue };
             // Markup in the name could make a consumer read less of it than is checked here.
             let is_plain = !(self.document.is_xml() && leaf.raw_value().contains(&b'<'));
@@ -331,8 +339,10 @@ impl<'a, 't> Judge<'a, 't> {
             .and_then(|map| self.document.named(map));
         let own = own.filter(|member| member.kind() != Kind::Array || member.len() == 1);
         let is_alone = root == selected
-            || self.document.is_xml()
-            || selected.len() == 1 + usize::from(own.is_some());
+            || match self.document.is_xml() {
+                true => selected.elements().nth(1).is_none(),
+                false => selected.len() == 1 + usize::from(own.is_some()),
+            };
         covered == selected
             || (is_alone && (covered == root || envelope.is_some_and(|e| e.contents == covered)))
     }
@@ -359,6 +369,15 @@ impl<'a, 't> Judge<'a, 't> {
             let mut others = header.children().filter(is_other);
             parts.extend(others.by_ref().take(MOST).map(|node| self.paths.name(node)));
             parts.extend(others.next().map(|_| "the rest of the envelope header".to_owned()));
+        }
+        let is_delta = |key: Node<'t>| key.key_text().is_none();
+        if !bound
+            && site.method == Method::Envelope
+            && site.target.children().next().is_some_and(is_delta)
+        {
+            parts.push("the SID from which those in contents count".to_owned());
+        } else if !bound && site.method == Method::Leaf {
+            parts.push("the name of the signature's own leaf".to_owned());
         }
         if !covers_root {
             parts.push(format!("everything outside {}", self.paths.of(site.element)));

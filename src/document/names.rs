@@ -10,8 +10,6 @@ use crate::cose::Profile;
 
 /// An IETF module's namespace is this, then the module's name.
 pub(crate) const IETF_PREFIX: &str = "urn:ietf:params:xml:ns:yang:";
-/// RFC 9254 section 3.2: the tag of a SID that is not a delta.
-const ABSOLUTE_SID: u64 = 47;
 
 /// A module and a name in it.
 pub(super) type Qualified = (&'static str, &'static str);
@@ -96,20 +94,35 @@ impl<'t> Document<'t> {
 
     /// The absolute SID, if the node's key is one. Under a key that is a name, deltas start from 0.
     pub fn sid(self, node: Node<'t>) -> Option<u64> {
-        let mut named = self.named(node).filter(|_| self.encoding() == Encoding::Cbor)?;
-        let mut sum = None;
-        loop {
-            let key = named.key();
-            let tag = Head::read(key)
-                .filter(|head| (head.major, head.argument) == (cbor::TAG, ABSOLUTE_SID));
-            let Some(number) = cbor::integer(&key[tag.map_or(0, |tag| tag.size)..]) else { break };
-            *sum.get_or_insert(0) += number;
-            match named.parent().and_then(|parent| self.named(parent)) {
-                Some(parent) if tag.is_none() => named = parent,
-                _ => break,
-            }
+        /// Past this many steps up, one pass over the document is cheaper than asking again.
+        const NEAR: usize = 16;
+        let named = self.named(node).filter(|_| self.encoding() == Encoding::Cbor)?;
+        let (mut sum, mut base) = self.sid_key(named)?;
+        for _ in 0..NEAR {
+            let Some((delta, next)) = base.and_then(|base| self.sid_key(base)) else {
+                return sum.try_into().ok();
+            };
+            (sum, base) = (sum.saturating_add(delta), next);
         }
-        sum?.try_into().ok()
+        let all = self.tree.sids.get_or_init(|| {
+            let mut all: Vec<Option<i64>> = Vec::new();
+            for node in self.tree.root().subtree() {
+                let add = |(delta, base): (i64, Option<Node<'t>>)| {
+                    delta.saturating_add(base.and_then(|base| all[base.id as usize]).unwrap_or(0))
+                };
+                all.push(self.sid_key(node).map(add));
+            }
+            all
+        });
+        all[named.id as usize]?.try_into().ok()
+    }
+
+    /// The number in a member's key, and the member that it is a delta from.
+    fn sid_key(self, member: Node<'t>) -> Option<(i64, Option<Node<'t>>)> {
+        let key = member.key();
+        let tag = Head::read(key).filter(|head| head.major == cbor::TAG);
+        let number = cbor::integer(&key[tag.map_or(0, |tag| tag.size)..])?.try_into().ok()?;
+        Some((number, member.parent().filter(|_| tag.is_none()).and_then(|up| self.named(up))))
     }
 
     fn name_by_sid(self, named: Node<'t>) -> Option<(&'t str, &'t str)> {
@@ -118,10 +131,18 @@ impl<'t> Document<'t> {
         let provisional =
             |pick: fn((u64, u64)) -> u64, sid| Profile::ALL.iter().any(|p| pick(p.sids()) == sid);
         let parent = named.parent().and_then(|parent| Some((parent, self.sid(parent)?)));
-        // Going up only through envelope SIDs keeps this from walking every ancestor.
+        // Of two provisional numbers in a row, the outer is the envelope and the inner its contents.
+        let is_outer = |parent: Node<'t>| {
+            let above = self.parent(parent).and_then(|up| self.sid(up));
+            !above.is_some_and(|sid| provisional(|sids| sids.0, sid))
+        };
         let envelope = parent.filter(|(parent, sid)| match self.sids.number(envelope::PATH) {
             Some(assigned) => *sid == assigned,
-            None => provisional(|sids| sids.0, *sid) && self.name_by_sid(*parent) == Some(ENVELOPE),
+            None => {
+                provisional(|sids| sids.0, *sid)
+                    && self.sids.name(*sid).is_none()
+                    && is_outer(*parent)
+            }
         });
         match envelope {
             Some(_) if built_in(envelope::PROVENANCE_PATH) && provisional(|sids| sids.1, sid) => {
@@ -187,7 +208,7 @@ impl<'t> Document<'t> {
                 i128::from(sid) - i128::from(self.sid(parent).unwrap_or(0)),
                 &mut delta,
             );
-            cbor::write_head(cbor::TAG, ABSOLUTE_SID, &mut absolute);
+            cbor::write_head(cbor::TAG, cbor::ABSOLUTE_SID, &mut absolute);
             cbor::write_head(cbor::UNSIGNED, sid, &mut absolute);
             let by_key = |key: &[u8]| {
                 parent.member_by_key(key).filter(|_| self.encoding() == Encoding::Cbor)

@@ -177,15 +177,18 @@ fn common(
     ]
 }
 
-/// A JSON string, or null. Controls that JSON would allow are escaped too, for terminals' sake.
+/// A JSON string, or null. Unseen characters that JSON would allow are escaped too, for terminals' sake.
 fn text<'a>(value: impl Into<Option<&'a str>>) -> String {
     let Some(value) = value.into() else { return "null".to_owned() };
     let mut quoted = Vec::new();
     json::write_string(value, &mut quoted);
-    let escape =
-        |c: char| if c.is_control() { format!("\\u{:04x}", c as u32) } else { c.to_string() };
     let quoted = String::from_utf8_lossy(&quoted);
-    if quoted.contains(char::is_control) {
+    let is_hidden = |c: char| c.is_control() || (!c.is_ascii() && c.escape_debug().len() > 1);
+    let escape = |c: char| match is_hidden(c) {
+        true => c.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")).collect(),
+        false => c.to_string(),
+    };
+    if quoted.contains(is_hidden) {
         quoted.chars().map(escape).collect()
     } else {
         quoted.into_owned()

@@ -76,7 +76,7 @@ impl<'t> Found<'t> {
 /// The signatures on `scope` and on what it holds, in document order.
 pub(super) fn scan<'t>(document: Document<'t>, scope: Node<'t>) -> Result<Vec<Found<'t>>> {
     let mut scanner = Scanner { document, lists: HashMap::new() };
-    let (mut all, mut targets, mut count) = (Vec::new(), HashSet::new(), 0);
+    let (mut all, mut targets, mut count, mut items) = (Vec::new(), HashSet::new(), 0, 0);
     let limits = document.tree.limits;
     let beside = document
         .named(scope)
@@ -92,6 +92,14 @@ pub(super) fn scan<'t>(document: Document<'t>, scope: Node<'t>) -> Result<Vec<Fo
         count += 1 + countersignatures;
         check_count(node, countersignatures, limits.countersignatures, "countersignatures")?;
         check_count(node, count, limits.signatures, "signatures")?;
+        // A decoded item takes up to 150 times its size.
+        items += found.message.items_kept();
+        check_count(
+            node,
+            items,
+            limits.signatures.saturating_mul(16).saturating_add(4096),
+            "items in COSE headers",
+        )?;
         all.push(found);
     }
     Ok(all)
@@ -152,6 +160,10 @@ impl<'t> Scanner<'t> {
                 ErrorKind::Malformed,
                 "a signature leaf holds something besides its value",
             ));
+        }
+        if holder.kind() == Kind::Element && hides_data(holder, site.element) {
+            let message = "a signature leaf stands in a value, or has the name of a node beside it";
+            return Err(holder.error(ErrorKind::Malformed, message));
         }
         if site.method == Method::Envelope {
             site = Envelope::read(document, site.element)?.as_ref().map_or(site, Site::of_envelope);
@@ -256,6 +268,14 @@ fn holds_only_a_value(holder: Node<'_>) -> bool {
         (Kind::Attribute | Kind::Bytes, _) | (Kind::Text, Encoding::Json) => true,
         _ => false,
     }
+}
+
+/// The holder's place and name are unsigned. A consumer that reads only the first text, or the first
+/// element of a name, must not be led to miss signed data.
+fn hides_data(holder: Node<'_>, parent: Node<'_>) -> bool {
+    let is_twin = |other: Node<'_>| other != holder && other.local_name() == holder.local_name();
+    parent.text().is_some_and(|text| !text.bytes().all(is_space))
+        || (parent.elements().any(is_twin) && !envelope::is_provenance(holder.local_name()))
 }
 
 /// The nodes that existing signatures hold fast, each with the number of signatures that do.

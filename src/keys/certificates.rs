@@ -78,7 +78,17 @@ impl Authorities {
             // Of several lists from one issuer, the newest says how long they can be relied on.
             let mut fresh_until = None;
             for crl in &mut self.crls {
-                if !crl.is_from(&pair[1]) {
+                // A CA that has changed its key revokes the old key's certificates with the new one.
+                let is_same_ca = |ca: &&X509| {
+                    ca.subject_name().try_cmp(pair[1].subject_name()).is_ok_and(|o| o.is_eq())
+                };
+                if !self
+                    .anchors
+                    .iter()
+                    .filter(is_same_ca)
+                    .chain([&pair[1]])
+                    .any(|ca| crl.is_from(ca))
+                {
                     continue;
                 }
                 if let CrlStatus::Revoked(_) = crl.list.get_by_cert(&pair[0]) {
@@ -112,7 +122,9 @@ impl Authorities {
     /// A CRL that no known CA signed revokes nothing, which its owner would want to know.
     pub fn finish(mut self) -> Result<()> {
         for crl in &mut self.crls {
-            if !crl.issuer_seen && !self.anchors.iter().any(|anchor| crl.is_from(anchor)) {
+            // Without a CA no chain is built, so a certificate could escape its issuer's list.
+            let is_known = crl.issuer_seen || self.anchors.iter().any(|anchor| crl.is_from(anchor));
+            if !is_known || self.anchors.is_empty() {
                 return Err(key_error("no listed CA signed this CRL").about(crl.file.display()));
             }
         }

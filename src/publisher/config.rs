@@ -16,6 +16,7 @@ use crate::schema::{Data, DataNode, Parse, Schema};
 use crate::{Encoding, Error, ErrorKind, Limits, Result, Sids};
 
 const ENVELOPE: &str = "/ietf-subscribed-notifications:subscriptions/ietf-yp-notification:enable-notification-envelope";
+/// The file is XML, because libyang cannot read every subtree filter back from its own JSON.
 const FORMAT_VERSION: &str = "1";
 
 pub(super) struct Config {
@@ -52,21 +53,13 @@ impl Config {
     ) -> Result<Self> {
         let stored =
             file.as_deref().map(|path| read(schema, path).map_err(|e| e.about(path.display())));
-        let mut running = Data::new(schema);
-        match stored.transpose()?.flatten() {
-            Some(stored) => running = stored,
-            None => running.set(ENVELOPE, true)?,
-        }
+        let mut running = stored.transpose()?.flatten().unwrap_or_else(|| Data::new(schema));
+        keep_envelope(&mut running)?;
         let (mut all_fixed, mut hidden) = (Data::new(schema), Data::new(schema));
         for (label, json) in fixed {
             let mut add = || {
-                let part = Data::parse(schema, json.as_bytes(), Encoding::Json, Parse::Config)?;
-                if part.roots().any(|root| root.module() != Some(SN)) {
-                    return Err(Error::new(
-                        ErrorKind::Config,
-                        "only /subscriptions and /filters can be set",
-                    ));
-                } else if entries(part.roots())
+                let part = parse_config(schema, json.as_bytes(), Encoding::Json)?;
+                if entries(part.roots())
                     .into_iter()
                     .any(|entry| all_fixed.counterpart(entry).is_some())
                 {
@@ -124,9 +117,10 @@ impl Config {
         let mut own = candidate.copy()?;
         remove_like(&mut own, &self.fixed);
         own.merge(self.hidden.copy()?)?;
-        let start = format!("{{\"version\":{FORMAT_VERSION},\"running\":");
+        let start = format!("<running version=\"{FORMAT_VERSION}\">");
         let text =
-            [start.as_bytes(), &own.print(Encoding::Json, &Sids::default())?, b"}\n"].concat();
+            [start.as_bytes(), &own.print(Encoding::Xml, &Sids::default())?, b"</running>\n"]
+                .concat();
         // What could not be read again must not be stored.
         parse(candidate.schema(), &text)?;
         let folder = path.parent().filter(|parent| parent.is_dir()).unwrap_or(Path::new("."));
@@ -154,25 +148,51 @@ fn read(schema: &Arc<Schema>, path: &Path) -> Result<Option<Data>> {
 }
 
 fn parse(schema: &Arc<Schema>, text: &[u8]) -> Result<Data> {
-    let tree = Tree::parse(text, Encoding::Json, Limits::default())?;
-    let member = |name| tree.root().member(name).map(|member| member.raw_value());
-    match member("running").filter(|_| member("version") == Some(FORMAT_VERSION.as_bytes())) {
-        Some(running) => Ok(Data::parse(schema, running, Encoding::Json, Parse::Config)?),
-        None => Err(Error::new(
-            ErrorKind::Config,
-            format!("not a stored configuration of version {FORMAT_VERSION}"),
-        )),
+    let tree = Tree::parse(text, Encoding::Xml, Limits::default())?;
+    let version = tree.root().attributes().find(|own| own.qualified_name() == "version");
+    if version.is_none_or(|version| version.raw_value() != FORMAT_VERSION.as_bytes()) {
+        let message = format!("not a stored configuration of version {FORMAT_VERSION}");
+        return Err(Error::new(ErrorKind::Config, message));
     }
+    parse_config(schema, tree.root().raw_value(), Encoding::Xml)
+}
+
+/// The text goes the way of a client's edit, and so through the same checks.
+fn parse_config(schema: &Arc<Schema>, text: &[u8], encoding: Encoding) -> Result<Data> {
+    let (written, mut config) =
+        (Data::parse(schema, text, encoding, Parse::Config)?, Data::new(schema));
+    let applied = edit::apply(&mut config, &written, Operation::Merge, &|_| None);
+    applied.map(|()| config).map_err(|error| Error::new(ErrorKind::Config, &error.message))
+}
+
+/// The leaf's default is false. But signing must not stop because an edit happened to leave it out.
+fn keep_envelope(config: &mut Data) -> Result<()> {
+    if config.find(ENVELOPE).is_none_or(DataNode::is_implicit) {
+        config.set(ENVELOPE, true)?;
+    }
+    Ok(())
+}
+
+/// A value that changes whenever the configuration does.
+fn tag(config: &Data) -> Result<String> {
+    let digest = openssl::sha::sha256(&config.print(Encoding::Xml, &Sids::default())?);
+    Ok(digest.iter().take(12).map(|byte| format!("{byte:02x}")).collect())
 }
 
 impl Publisher {
-    /// Edits the running datastore, wholly or not at all. Returns it as it was before.
+    pub(crate) fn config_tag(&self) -> Result<String> {
+        tag(&self.engine().config.running)
+    }
+
+    /// Edits the running datastore, wholly or not at all, if `accepts` its present
+    /// [tag](Self::config_tag). Returns it as it was before.
     pub(crate) fn edit(
         &self,
         caller: &Caller,
         edit: &Data,
         default: Operation,
         marked: Marked<'_>,
+        accepts: &dyn Fn(&str) -> bool,
         now: Timestamp,
     ) -> Result<Data, RpcError> {
         caller.require_admin()?;
@@ -185,8 +205,14 @@ impl Publisher {
                 format!("session {holder} has locked the datastore"),
             ));
         }
+        if !accepts(&tag(&engine.config.running)?) {
+            return Err(
+                RpcError::new(Tag::OperationFailed, "the configuration has changed").status(412)
+            );
+        }
         let mut candidate = engine.config.running.copy()?;
         edit::apply(&mut candidate, edit, default, marked)?;
+        keep_envelope(&mut candidate)?;
         candidate.validate_config(SN).map_err(|fault| RpcError::from_input(&fault))?;
         engine.config.check_fixed(&candidate)?;
         engine.check_config(setting, &candidate)?;
@@ -200,6 +226,12 @@ impl Publisher {
             engine.raise(setting, event, now);
         }
         let header_changed = had_envelope != engine.config.has_envelope();
+        if header_changed && had_envelope {
+            tracing::warn!(
+                user = caller.user,
+                "the envelope was turned off, so notifications are unsigned"
+            );
+        }
         engine.reconcile(setting, header_changed, now);
         Ok(old)
     }

@@ -85,6 +85,14 @@ fn apply_node(
     }
     if removes {
         return Ok(());
+    } else if let Some(parent) =
+        node.parent().filter(|_| node.is_any() && operation != Operation::None)
+    {
+        // The only anydata that can be configured is a subtree filter.
+        let filter = super::subtree::kept(node, config)?;
+        config.remove(|config| config.counterpart(node).into_iter().collect());
+        config.add_alone(parent)?;
+        config.set_any(&parent.path(), node.module().unwrap_or(SN), node.name(), &filter)?;
     } else if operation != Operation::None {
         config.add_alone(node)?;
     }

@@ -10,6 +10,7 @@ pub struct PublisherLimits {
     /// Open NETCONF and RESTCONF connections together: 900.
     pub connections: usize,
     /// Dynamic subscriptions; and apart from those, the receivers of configured ones: 1,024.
+    /// The last sixteenth is kept for administrators.
     pub subscriptions: usize,
     /// The size of one request: 1 MiB.
     pub request_bytes: usize,

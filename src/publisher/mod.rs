@@ -21,8 +21,10 @@ mod sessions;
 mod state;
 mod stream;
 mod subscribe;
+mod subtree;
 mod terms;
 mod updates;
+mod xpath;
 
 #[cfg(test)]
 mod tests;

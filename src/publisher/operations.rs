@@ -72,17 +72,30 @@ impl Publisher {
             ("ietf-netconf" | "ietf-netconf-nmda", "get" | "get-config" | "get-data") => {
                 self.retrieve(caller, &query(input)?, now).map(Reply::Data)
             }
-            ("ietf-netconf" | "ietf-netconf-nmda", "edit-config" | "edit-data") => {
+            ("ietf-netconf" | "ietf-netconf-nmda", "edit-config" | "edit-data" | "copy-config") => {
                 if input.get("datastore").is_some_and(|own| own != Datastore::Running.identity()) {
                     return Err(RpcError::invalid("only the running datastore can be edited"));
                 }
-                let content = input.child("config").map(|config| operation.content_of(config));
-                let edit = content.ok_or_else(unsupported)??;
+                let source = input.child("source");
+                let content = source
+                    .unwrap_or(input)
+                    .child("config")
+                    .map(|config| operation.content_of(config));
+                let edit = content
+                    .ok_or_else(|| RpcError::invalid("the source must be a config element"))??;
                 let default = input.get("default-operation").and_then(Operation::named);
+                let default = default.or(source.map(|_| Operation::Replace));
                 let marked =
                     |node: DataNode<'_>| node.annotation("operation").and_then(Operation::named);
-                self.edit(caller, &edit, default.unwrap_or(Operation::Merge), &marked, now)
-                    .map(|_| Reply::Ok)
+                self.edit(
+                    caller,
+                    &edit,
+                    default.unwrap_or(Operation::Merge),
+                    &marked,
+                    &|_| true,
+                    now,
+                )
+                .map(|_| Reply::Ok)
             }
             ("ietf-netconf", "lock" | "unlock" | "kill-session") => {
                 caller.require_admin()?;

@@ -51,11 +51,11 @@ impl Engine {
             return Err(RpcError::new(Tag::OperationNotSupported, message));
         }
         let count = self.flows.iter().filter(|flow| !flow.is_configured()).count();
-        if self.is_stopping || count >= setting.limits.subscriptions {
-            let message = format!(
-                "the publisher is stopping, or at its limit of {} subscriptions",
-                setting.limits.subscriptions
-            );
+        let most = setting.limits.subscriptions;
+        let most = most - if caller.is_admin { 0 } else { most / 16 };
+        if self.is_stopping || count >= most {
+            let message =
+                format!("the publisher is stopping, or at its limit of {most} subscriptions");
             return Err(RpcError::because("insufficient-resources", message));
         }
         self.check(setting, &terms, Reader::User(&caller.user), sourced, now)?;

@@ -102,7 +102,7 @@ impl Selection {
         let Some(filter) = Filter::among(node)? else { return Ok(None) };
         let holder = node.children().find(|child| child.name().ends_with("filter"));
         let holder = holder.filter(|_| matches!(filter, Filter::Subtree(_)));
-        let subtree = holder.map(|holder| like.content_of(holder)).transpose()?;
+        let subtree = holder.map(|holder| super::subtree::kept(holder, like)).transpose()?;
         Ok(Some(Self { filter, name: None, subtree }))
     }
 }

@@ -10,7 +10,8 @@ use crate::{Encoding, ErrorKind, Limits};
 
 /// Checks a request with this crate's strict reader, so that libyang sees nothing malformed or deep.
 pub(super) fn read(text: &[u8], encoding: Encoding) -> Result<Tree<'_>, RpcError> {
-    let limits = Limits { depth: 64, ..Limits::default() };
+    // libyang's time grows with the square of the nodes that it does not know.
+    let limits = Limits { depth: 64, nodes: 20_000, ..Limits::default() };
     Tree::parse(text, encoding, limits).map_err(|error| match error.kind() {
         ErrorKind::Limit => RpcError::new(Tag::TooBig, error),
         _ => RpcError::new(Tag::MalformedMessage, error),

@@ -63,6 +63,16 @@ fn nodes() {
 }
 
 #[test]
+fn names_and_namespaces() {
+    let (name, verifier) = ("n".repeat(40), pair().1);
+    let json = format!(r#"{{"{name}":1}}"#);
+    let xml = [format!("<{name}/>"), format!("<a {name}=''/>"), format!("<a xmlns='{name}'/>")];
+    for document in [to_cbor(&json), json.into()].into_iter().chain(xml.map(Vec::from)) {
+        needs(&verifier, &document, Limits::name_bytes, 40);
+    }
+}
+
+#[test]
 fn signatures_and_countersignatures() {
     let (signer, verifier) = pair();
     let inner = signer.sign(JSON_DATA.as_bytes(), &leaf().at("/interfaces/interface[1]")).unwrap();

@@ -8,6 +8,7 @@ mod countersignatures;
 mod forgeries;
 mod limits;
 mod methods;
+mod misreadings;
 mod properties;
 mod refusals;
 mod samples;

@@ -58,10 +58,10 @@ def keys(tmp_path_factory):
     """Gives the private and public key files for an algorithm."""
     folder = tmp_path_factory.mktemp("keys")
 
-    @functools.cache
     def pair(algorithm="ES256", name=""):
         path = folder / f"{algorithm}{name}.pem"
-        yangprov("keygen", "--out", path, "--alg", algorithm)
+        if not path.exists():
+            yangprov("keygen", "--out", path, "--alg", algorithm)
         return path, folder / f"{path.name}.pub"
 
     return pair

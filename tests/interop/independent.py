@@ -118,6 +118,8 @@ class Xml:
             header = copy.deepcopy(self.root)
             etree.strip_elements(header, "{*}contents", with_tail=False)
             parts[2] = sha256(etree.tostring(header, method="c14n", exclusive=True))
+        if self.method == "leaf":
+            parts[4] = self.tag
         records = b""
         for index, element in enumerate(self.root.iter(etree.Element)):
             text = (element.text or "") + "".join(child.tail or "" for child in element)
@@ -171,7 +173,7 @@ class Mapping:
 
     def binding(self):
         if self.method != "envelope":
-            return {1: self.method}
+            return {1: self.method} | ({4: self.leaf} if self.method == "leaf" else {})
         header = {name: value for name, value in self.root.items() if name != self.contents}
         return {1: self.method, 2: sha256(self.canonical({self.name: header}))}
 

@@ -2,6 +2,7 @@
 
 import re
 
+import paramiko
 import pytest
 from clients import BASE, SN, Refused, decode, many, periodic, to_xml
 from lxml import etree
@@ -201,3 +202,18 @@ def test_only_a_users_own_key_or_password_logs_in(serve, ncclient, tmp_path, kin
     ]:
         with pytest.raises(AuthenticationError):
             ncclient(server, user, password, key_filename=file)
+
+
+def test_many_requests_may_be_sent_before_any_reply_is_read(server):
+    with paramiko.Transport(("127.0.0.1", server.netconf_port)) as transport:
+        transport.connect(username="admin", password=server.PASSWORD)
+        channel = transport.open_session(window_size=32768)
+        channel.settimeout(20)
+        channel.invoke_subsystem("netconf")
+        capability = "<capability>urn:ietf:params:netconf:base:1.0</capability>"
+        channel.sendall(
+            f'<hello xmlns="{BASE}"><capabilities>{capability}</capabilities></hello>]]>]]>'
+        )
+        for request in ["<get/>"] * 40 + ["<close-session/>"]:
+            channel.sendall(rpc(request) + b"]]>]]>")
+        assert b"".join(iter(lambda: channel.recv(65536), b"")).count(b"</rpc-reply>") == 41

@@ -191,3 +191,12 @@ def test_a_client_certificate_stands_for_the_user_who_lists_its_name(serve, curl
     assert run(*forged.command, f"https://{server.restconf}/restconf", status=None).returncode != 0
     login = ["--ca", server.certificate, "--client-cert", good[1], "--client-key", good[3]]
     yangprov("subscribe", f"https://{server.restconf}", *login, "--key", server.key, "--count", 1)
+
+
+def test_an_edit_can_depend_on_the_configuration_being_unchanged(client):
+    tag, edit = (
+        client.request("GET", "/restconf/data")[1]["etag"],
+        {f"{SN}:stream-filter": [{"name": "f"}]},
+    )
+    client.request("POST", FILTERS, edit, 201, if_match=tag)
+    client.request("DELETE", f"{FILTERS}/stream-filter=f", status=412, if_match=tag)

@@ -68,9 +68,9 @@ def test_what_keeps_a_server_from_starting_is_named(server, tmp_path):
         *start, *login, "--netconf", server.netconf
     )
     assert "absent" in refusal(*start, *login, "--yang-dir", "absent")
-    (tmp_path / "other/running.json").write_text('{"version": 1, "running": {')
-    assert "running.json" in refusal(*start, *login, "--netconf", "127.0.0.1:0")
-    assert (tmp_path / "other/running.json").read_text() == '{"version": 1, "running": {'
+    (tmp_path / "other/running.xml").write_text('<running version="1"><sub')
+    assert "running.xml" in refusal(*start, *login, "--netconf", "127.0.0.1:0")
+    assert (tmp_path / "other/running.xml").read_text() == '<running version="1"><sub'
 
 
 def test_the_example_configuration_runs_as_it_is_and_with_every_line_in_use(serve, tmp_path, curl):

@@ -19,7 +19,8 @@ pub fn name(path: &Path) -> String {
 }
 
 pub fn plain(text: &str) -> String {
-    let show = |c: char| if c.is_control() { c.escape_debug().to_string() } else { c.to_string() };
+    let show =
+        |c: char| if c.is_ascii_graphic() { c.to_string() } else { c.escape_debug().to_string() };
     text.chars().map(show).collect()
 }
 

@@ -20,6 +20,8 @@ pub(crate) const MAP: u8 = 5;
 pub(crate) const TAG: u8 = 6;
 const SIMPLE: u8 = 7;
 
+/// The tag of a key that is a whole SID, and not a delta (RFC 9254 section 3.2).
+pub(crate) const ABSOLUTE_SID: u64 = 47;
 pub(crate) const NULL: u8 = 0xf6;
 const BREAK: u8 = 0xff;
 /// Tag 55799, which only says that CBOR follows.

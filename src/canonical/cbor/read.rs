@@ -1,7 +1,10 @@
 //! Reads CBOR into a tree, refusing duplicate keys and anything that is not well-formed.
 
 use super::write::write_flat;
-use super::{ARRAY, BREAK, BYTES, Head, MAGIC, MAP, SIMPLE, TAG, TEXT, compare_keys, integer};
+use super::{
+    ABSOLUTE_SID, ARRAY, BREAK, BYTES, Head, MAGIC, MAP, NEGATIVE, SIMPLE, TAG, TEXT, UNSIGNED,
+    compare_keys, integer,
+};
 use crate::canonical::tree::{Entry, SortKey, VERBATIM};
 use crate::canonical::{Kind, NodeId, Tree};
 use crate::error::{Error, Result, printable};
@@ -133,14 +136,17 @@ impl Reader<'_, '_> {
     #[inline(always)]
     fn key(&mut self, entry: &mut Entry, start: usize) -> Result<usize> {
         let (mut at, mut head) = (start, self.head(start)?);
-        if head.major == TAG {
+        let is_absolute = (head.major, head.argument) == (TAG, ABSOLUTE_SID);
+        if is_absolute {
             at += head.size;
             head = self.head(at)?;
         }
-        if matches!(head.major, ARRAY | MAP | TAG) {
+        // Some decoders take `true`, `1.0` or a tagged 1 for the key 1, and would read another member.
+        if head.major != UNSIGNED && (is_absolute || !matches!(head.major, NEGATIVE | TEXT)) {
             return Err(self.tree.malformed(start, "a CBOR key that is neither a name nor a SID"));
         }
         let (end, verbatim) = self.scalar(head, at)?;
+        self.tree.check_name(at + head.size, end)?;
         entry.name_end = end as u32;
         let key = if verbatim && at == start {
             sort_key(&self.source[start..], end - start)

@@ -102,6 +102,7 @@ impl Reader<'_, '_> {
         }
         let mut entry = Entry::new(at, object);
         let (end, verbatim) = self.string(at)?;
+        self.tree.check_name(at + 1, end - 1)?;
         entry.name_end = end as u32 - 1;
         let key = if verbatim {
             sort_key(&self.source[at + 1..], end - at - 2)

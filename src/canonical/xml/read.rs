@@ -215,6 +215,7 @@ impl<'a> Reader<'_, 'a> {
     ) -> Result<(usize, bool)> {
         self.tree.check_depth(depth, start)?;
         let (name_end, prefixed) = self.name(start + 1)?;
+        self.tree.check_name(start + 1, name_end)?;
         let (name, mut entry) = (&self.source[start + 1..name_end], Entry::new(start, parent));
         (entry.kind, entry.name_end) = (Kind::Element, name_end as u32);
         let id = self.tree.push(entry)?;
@@ -318,6 +319,7 @@ impl<'a> Reader<'_, 'a> {
 
     fn attribute(&mut self, element: NodeId, start: usize, default: &mut u32) -> Result<usize> {
         let (name_end, _) = self.name(start)?;
+        self.tree.check_name(start, name_end)?;
         let equals = self.skip_space(name_end);
         let opening = self.skip_space(equals + 1);
         let quote = self.byte(opening);
@@ -334,6 +336,7 @@ impl<'a> Reader<'_, 'a> {
         (entry.kind, entry.name_end) = (Kind::Attribute, name_end as u32);
         (entry.value, entry.end) = (value.start as u32, value.end as u32 + 1);
         if let ("", prefix @ "xmlns") | ("xmlns", prefix) = split(&self.text[start..name_end]) {
+            self.tree.check_name(value.start, value.end)?;
             let is_default = name_end - start == "xmlns".len();
             let uri = attribute_value(&self.text[value.clone()]);
             let reserved = (prefix == "xml") != (uri == XML_URI) || uri == XMLNS_URI;

@@ -77,6 +77,10 @@ impl<'a> DataNode<'a> {
         unsafe { text(self.opaque()?.name.__bindgen_anon_1.module_ns) }
     }
 
+    pub fn has_annotations(self) -> bool {
+        self.opaque().map_or_else(|| !self.raw().meta.is_null(), |opaque| !opaque.attr.is_null())
+    }
+
     /// The value of an annotation or, on an opaque node, of an attribute.
     pub fn annotation(self, name: &str) -> Option<&'a str> {
         // SAFETY: both lists belong to this node.

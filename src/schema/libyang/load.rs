@@ -29,7 +29,9 @@ pub(crate) fn load_module(
     let wanted: Vec<CString> = wanted.into_iter().map(c_string).collect::<Result<_, _>>()?;
     let mut list: Vec<*const c_char> = wanted.iter().map(|f| f.as_ptr()).chain([null()]).collect();
     let failed = |fault: Fault, subject: &str| {
-        let is_missing = fault.message.contains("not found in local searchdirs");
+        let is_missing = ["not found in local searchdirs", "failed, not found"]
+            .iter()
+            .any(|sign| fault.message.contains(sign));
         let advice = if is_missing { "; put the RFC modules on libyang's search path" } else { "" };
         Error::new(ErrorKind::Schema, format!("cannot load {subject}: {fault}{advice}"))
     };

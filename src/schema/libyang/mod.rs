@@ -14,6 +14,8 @@ mod inspect;
 #[cfg(feature = "server")]
 mod library;
 #[cfg(feature = "server")]
+mod opaque;
+#[cfg(feature = "server")]
 mod parse;
 
 pub(crate) use load::load_module;
@@ -23,6 +25,7 @@ pub(crate) use {
     data::{Data, quoted},
     library::{NodeInfo, Schema},
     load::true_text,
+    opaque::{Opaque, Repeat},
     parse::Parse,
     raw::Fault,
 };

@@ -47,6 +47,17 @@ impl Framer {
         }
     }
 
+    /// Keeps what arrives for a later [`read`](Self::read), up to four messages' worth. It returns
+    /// only past that bound, and is safe to cancel.
+    pub async fn read_ahead(&mut self, stream: &mut (impl AsyncRead + Unpin)) {
+        while self.input.len() / 4 <= self.largest.max(1 << 20) {
+            self.input.reserve(4096);
+            if !matches!(stream.read_buf(&mut self.input).await, Ok(1..)) {
+                return std::future::pending().await;
+            }
+        }
+    }
+
     /// The next whole message in what has been read. After an error the stream is of no more use.
     fn pop(&mut self) -> Result<Option<Vec<u8>>> {
         if self.is_chunked {

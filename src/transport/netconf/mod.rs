@@ -171,6 +171,7 @@ impl Handler for Connection {
         tokio::spawn(async move {
             let (mut from, to) = channel.split();
             session::run(&service, caller, from.make_reader(), to.make_writer()).await;
+            drop(from);
             // The peer may have gone first.
             _ = (to.exit_status(0).await, to.eof().await, to.close().await, place);
         });

@@ -2,6 +2,7 @@
 //! never overtake the reply that established its subscription.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::Timestamp;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
@@ -92,7 +93,20 @@ impl<R: AsyncRead + Unpin, W: AsyncWrite + Unpin> Session<'_, R, W> {
         let mut wire = Vec::new();
         messages.into_iter().for_each(|message| self.framer.frame(&message, &mut wire));
         let patience = self.service.publisher.limits().suspension_timeout;
-        let written = timeout(patience, self.to.write_all(&wire)).await;
-        written.map_err(|_| Ending::Timeout)?.map_err(|_| Ending::Dropped)
+        let killed = async {
+            let mut was_closed = false;
+            while !std::mem::replace(&mut was_closed, self.outlet.receiver.is_closed()) {
+                tokio::time::sleep(Duration::from_secs(2)).await;
+            }
+        };
+        tokio::select! {
+            biased;
+            written = timeout(patience, self.to.write_all(&wire)) => {
+                written.map_err(|_| Ending::Timeout)?.map_err(|_| Ending::Dropped)
+            }
+            // The room for this write is announced behind any requests that were sent ahead.
+            () = self.framer.read_ahead(&mut self.from) => Err(Ending::Other),
+            () = killed => Err(Ending::Other),
+        }
     }
 }

@@ -80,6 +80,7 @@ impl Call {
         datastore: Datastore,
         target: &Target,
     ) -> Result<Answer, RpcError> {
+        let tag = publisher.config_tag()?;
         let data =
             publisher.retrieve(&self.caller, &self.query(datastore, target)?, Timestamp::now())?;
         let (encoding, sids) = (self.encoding, Sids::default());
@@ -103,13 +104,19 @@ impl Call {
             let node = shown.counterpart(first).unwrap_or(first);
             node.print(encoding, &sids, target.is_every_entry)?
         };
-        Ok(Answer::content(encoding, publisher.sign_reply(body, &target.parent_in_schema)?))
+        let answer =
+            Answer::content(encoding, publisher.sign_reply(body, &target.parent_in_schema)?);
+        // RFC 8040 sections 3.4.1.2 and 3.5.2: the tag follows the configuration, and no state.
+        Ok(answer.with(header::ETAG, format!("\"{tag}-{encoding}\"")))
     }
 
     fn edit(&self, publisher: &Publisher, target: &Target) -> Result<Answer, RpcError> {
         self.caller.require_admin()?;
         let apply = |edit: &Data, default, marked: &dyn Fn(DataNode<'_>) -> Option<Operation>| {
-            publisher.edit(&self.caller, edit, default, marked, Timestamp::now())
+            let accepts = |tag: &str| {
+                self.if_match.as_ref().is_none_or(|all| all.trim() == "*" || all.contains(tag))
+            };
+            publisher.edit(&self.caller, edit, default, marked, &accepts, Timestamp::now())
         };
         if target.node.is_none() && self.method != Method::POST {
             let default =

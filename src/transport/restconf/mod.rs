@@ -87,7 +87,7 @@ impl Connection {
                 finish(Answer::refusal(schema, &error, wanted.unwrap_or(usual)))
             }
         };
-        response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-cache"));
+        response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
         response
     }
 
@@ -133,6 +133,7 @@ impl Connection {
         let unacceptable = || RpcError::invalid(format!("Accept must allow {media}")).status(406);
         let call = Call {
             caller,
+            if_match: text(&head.headers, header::IF_MATCH).map(str::to_owned),
             method: head.method,
             query: head.uri.query().unwrap_or_default().to_owned(),
             body: sent.zip(Some(body).filter(|body| !body.trim_ascii().is_empty())),

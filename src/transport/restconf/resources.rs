@@ -22,6 +22,7 @@ pub(super) struct Call {
     pub caller: Caller,
     pub method: Method,
     pub query: String,
+    pub if_match: Option<String>,
     pub body: Option<(Encoding, Bytes)>,
     /// The encoding of the answer.
     pub encoding: Encoding,

@@ -147,7 +147,7 @@ impl Arguments {
         plugin.set_enabled(signing.enabled.unwrap_or(true));
         let builder = Publisher::builder(plugin).source(Interfaces::default()).sids(sids);
         let builder =
-            builder.limits(config.limits()).config_file(self.state_dir.join("running.json"));
+            builder.limits(config.limits()).config_file(self.state_dir.join("running.xml"));
         subscriptions::add(builder, config)
     }
 

@@ -1,0 +1,68 @@
+//! Builds trees that follow no schema, as a subtree filter is.
+
+use std::ptr::null_mut;
+
+use super::Data;
+use super::raw::{Fault, c_string};
+use crate::yang::ffi;
+
+/// Entries of one list must be neighbours, and have the same `repeat`.
+pub(crate) struct Opaque<'a> {
+    pub module: &'a str,
+    pub name: &'a str,
+    pub value: &'a str,
+    pub repeat: Repeat,
+    pub children: Vec<Opaque<'a>>,
+}
+
+/// Whether JSON has the node in an array.
+#[derive(Clone, Copy)]
+pub(crate) enum Repeat {
+    Never,
+    List,
+    LeafList,
+}
+
+impl Data {
+    /// A new tree in this one's context.
+    pub fn of_opaque(&self, nodes: &[Opaque<'_>]) -> Result<Self, Fault> {
+        let mut tree = self.empty();
+        tree.add_opaque(null_mut(), nodes).map(|()| tree)
+    }
+
+    /// `parent` is null, or a node of this tree.
+    fn add_opaque(
+        &mut self,
+        parent: *mut ffi::lyd_node,
+        nodes: &[Opaque<'_>],
+    ) -> Result<(), Fault> {
+        let context = self.schema.pointer();
+        for node in nodes {
+            let (name, value, module) =
+                (c_string(node.name)?, c_string(node.value)?, c_string(node.module)?);
+            let mut new = null_mut();
+            // SAFETY: the strings outlive the calls, and a new node is opaque and joins our tree.
+            self.change(|first| unsafe {
+                let module = module.as_ptr();
+                let code = ffi::lyd_new_opaq(
+                    parent,
+                    context,
+                    name.as_ptr(),
+                    value.as_ptr(),
+                    module,
+                    module,
+                    &mut new,
+                );
+                let Some(own) = new.cast::<ffi::lyd_node_opaq>().as_mut() else { return code };
+                own.hints = match node.repeat {
+                    Repeat::Never => 0,
+                    Repeat::List => ffi::LYD_NODEHINT_LIST,
+                    Repeat::LeafList => ffi::LYD_NODEHINT_LEAFLIST,
+                };
+                if parent.is_null() { ffi::lyd_insert_sibling(*first, new, first) } else { code }
+            })?;
+            self.add_opaque(new, &node.children)?;
+        }
+        Ok(())
+    }
+}
