@@ -82,6 +82,11 @@ pub(super) fn check(expression: &str) -> Result<(), String> {
                 return Err(format!("the function {token} is not supported"));
             }
             "@" | "$" => return Err("attributes and variables are not supported".into()),
+            _ if (token == ")" || (is_literal(token) && token != "."))
+                && ["/", "//", "["].contains(&next) =>
+            {
+                return Err("a path cannot go on after a parenthesis or a literal".into());
+            }
             "[" if depth == DEEPEST => {
                 return Err(format!("predicates nest at most {DEEPEST} deep"));
             }
@@ -147,6 +152,7 @@ mod tests {
         for expression in [
             "/a[1 mod 0]",
             "/a[1 mod0]",
+            "(1)/a",
             "/a[. mod 0.5]",
             "/a[-9223372036854775808 mod -1]",
             "/a[b mod c]",

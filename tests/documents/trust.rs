@@ -161,6 +161,10 @@ fn certificates_chain_to_a_ca_and_its_crl_revokes() {
     let stale = verifier.time(SystemTime::now() + Duration::from_secs(8 * 86_400));
     assert_eq!(verdicts(stale), [Verdict::ExpiredKey, Verdict::RevokedKey]);
 
+    let no_ca =
+        "crl = ['sub.crl']\nkey = [{ kid = 'a', file = 'a.chain' }, { kid = 'b', file = 'b.crt' }]";
+    assert_says(folder.store(no_ca).unwrap_err(), "no listed CA");
+
     crl("root", "sub");
     assert_eq!(verdicts(store("'root.crl'", "b.chain").unwrap()), [Verdict::RevokedKey; 2]);
     crl("rogue", "a");

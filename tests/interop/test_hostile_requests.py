@@ -42,6 +42,7 @@ def test_a_filter_cannot_put_markup_into_what_others_are_sent(serve, ncclient, c
 
 
 AWKWARD = [
+    "<a/><a><a><b/></a><c/></a>",
     f'<a/><a xmlns="urn:ietf:params:xml:ns:yang:{YP}"/><a/><a>1</a><a><b/></a>',
     '<a xmlns:p="urn:p">p:x"&lt;/a&gt;</a>',
     f"{INTERFACES}<interface><name>lo</name></interface><interface><oper-status/></interface></interfaces>",
@@ -55,7 +56,7 @@ def test_awkward_subtree_filters_are_shown_stored_and_read_back(serve, ncclient,
     client = ncclient(server)
     for number, content in enumerate(AWKWARD * 2):
         client.rpc(by_subtree(content))
-        entry = f"<stream-filter><name>{number % 7}</name><stream-subtree-filter>{content}</stream-subtree-filter></stream-filter>"
+        entry = f"<stream-filter><name>{number % 8}</name><stream-subtree-filter>{content}</stream-subtree-filter></stream-filter>"
         client.manager.edit_config(
             f'<config><filters xmlns="urn:ietf:params:xml:ns:yang:{SN}">{entry}</filters></config>',
             target="running",

@@ -27,29 +27,33 @@ impl Data {
     /// A new tree in this one's context.
     pub fn of_opaque(&self, nodes: &[Opaque<'_>]) -> Result<Self, Fault> {
         let mut tree = self.empty();
-        tree.add_opaque(null_mut(), nodes).map(|()| tree)
+        tree.add_opaque(null_mut(), nodes, None).map(|()| tree)
     }
 
-    /// `parent` is null, or a node of this tree.
+    /// `parent` is null, or a node of this tree. `list` names the nearest list above.
     fn add_opaque(
         &mut self,
         parent: *mut ffi::lyd_node,
         nodes: &[Opaque<'_>],
+        list: Option<(&str, &str)>,
     ) -> Result<(), Fault> {
         let context = self.schema.pointer();
         for node in nodes {
             let (name, value, module) =
                 (c_string(node.name)?, c_string(node.value)?, c_string(node.module)?);
-            let mut new = null_mut();
+            // The JSON printer takes a node with that list's name and prefix for one of its entries.
+            let (own, mut new) =
+                (Some((node.module, node.name)).filter(|own| Some(*own) != list), null_mut());
             // SAFETY: the strings outlive the calls, and a new node is opaque and joins our tree.
             self.change(|first| unsafe {
-                let module = module.as_ptr();
+                let (prefix, module) =
+                    (own.map_or(std::ptr::null(), |_| module.as_ptr()), module.as_ptr());
                 let code = ffi::lyd_new_opaq(
                     parent,
                     context,
                     name.as_ptr(),
                     value.as_ptr(),
-                    module,
+                    prefix,
                     module,
                     &mut new,
                 );
@@ -61,7 +65,11 @@ impl Data {
                 };
                 if parent.is_null() { ffi::lyd_insert_sibling(*first, new, first) } else { code }
             })?;
-            self.add_opaque(new, &node.children)?;
+            self.add_opaque(
+                new,
+                &node.children,
+                if matches!(node.repeat, Repeat::Never) { list } else { own },
+            )?;
         }
         Ok(())
     }
