@@ -13,7 +13,7 @@ VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' ffi/Cargo.toml)
 # Every feature but yang5, which takes the place of yang2.
 OPTIONAL = --features pkcs11,tpm
 
-.PHONY: run test lint library install setup-run setup-test setup-library
+.PHONY: run test lint bench library install setup-run setup-test setup-library
 
 run: setup-run
 	cargo build --locked
@@ -37,6 +37,9 @@ lint: setup-test
 	cargo clippy --locked --all-targets --no-default-features -- -D warnings
 	ruff check
 	ruff format --check
+
+bench: setup-test
+	cargo bench --locked $(OPTIONAL) --bench '$(or $(ONLY),*)'
 
 library: setup-library
 	cargo build --locked -p yangprov-ffi --profile $(PROFILE) --no-default-features --features "$(FEATURES)"

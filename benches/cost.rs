@@ -1,0 +1,97 @@
+//! The memory that a message takes, and how the time for hostile shapes grows with their size.
+
+mod support;
+
+use peak_alloc::PeakAlloc;
+use support::samples::{ENCODINGS, SIZES, envelope};
+use support::{race, table};
+use yang_provenance::*;
+
+#[global_allocator]
+static HEAP: PeakAlloc = PeakAlloc;
+
+fn peak<T>(work: impl FnOnce() -> T) -> f64 {
+    HEAP.reset_peak_usage();
+    let before = HEAP.current_usage();
+    drop(work());
+    (HEAP.peak_usage() - before) as f64
+}
+
+fn main() {
+    let key = SigningKey::generate(Algorithm::Es256).unwrap();
+    let (verifier, signer) =
+        (Verifier::with_key(key.public().clone()), DocumentSigner::new(key, "k"));
+    table("Peak heap over the message's size, with the output.", "encoding | size | sign | verify");
+    for encoding in ENCODINGS {
+        for (label, size) in &SIZES[1..] {
+            let document = envelope(encoding, *size);
+            let sign = || signer.sign(&document, &Placement::default()).unwrap();
+            let (signed, size) = (sign(), document.len() as f64);
+            let verify = || assert!(verifier.verify(&signed).unwrap().is_valid());
+            println!(
+                "| {encoding} | {label} | {:.1} | {:.1} |",
+                peak(sign) / size,
+                peak(verify) / size
+            );
+        }
+    }
+
+    table(
+        "Verifying hostile shapes, bound.",
+        "shape | bytes | ms | time / that at a tenth of the size",
+    );
+    let signer = signer.bind(true);
+    let sign =
+        |text: Vec<u8>| signer.sign(&text, &Placement::leaf("m:s").namespace("urn:m")).unwrap();
+    let each = |count: usize, part: &dyn Fn(usize) -> String| {
+        (0..count).rev().map(part).collect::<String>()
+    };
+    let shapes: [(&str, &dyn Fn(usize) -> Vec<u8>); 7] = [
+        ("one wide JSON object", &|n| {
+            sign(
+                format!(
+                    "{{\"m:a\":{{{}\"z\":0}}}}",
+                    each(n, &|i| format!("\"same-start-{i}\":0,"))
+                )
+                .into(),
+            )
+        }),
+        ("attributes of one element", &|n| {
+            sign(format!("<a{}/>", each(n, &|i| format!(" a{i}=''"))).into())
+        }),
+        ("namespaces, each in use", &|n| {
+            sign(
+                format!("<a{}/>", each(n, &|i| format!(" xmlns:p{i}='urn:{i}' p{i}:a='p{i}:v'")))
+                    .into(),
+            )
+        }),
+        ("leaves named provenance", &|n| {
+            sign(format!("<{0}>{1}</{0}>", "a".repeat(1000), "<provenance/>".repeat(n)).into())
+        }),
+        ("leaves under 250 SIDs", &|n| {
+            let leaves =
+                (0..n as u32).flat_map(|i| [&[0x1a][..], &i.to_be_bytes(), &[0x40]].concat());
+            [&b"\xa1\x18\x64"[..], &b"\xa1\x00".repeat(250), b"\xbf"]
+                .concat()
+                .into_iter()
+                .chain(leaves)
+                .chain([0xff])
+                .collect()
+        }),
+        ("signatures side by side", &|n| {
+            let one = String::from_utf8(sign(b"<b><c>1</c></b>".into())).unwrap();
+            sign(format!("<a>{}</a>", one.repeat(n / 100)).into())
+        }),
+        ("50 nested signatures", &|n| {
+            let wrap = |inner: Vec<u8>, _| sign([b"<a>", &inner[..], b"</a>"].concat());
+            (0..50).fold("<b>text</b>".repeat(n).into(), wrap)
+        }),
+    ];
+    for (name, make) in shapes {
+        let (small, large) = (make(10_000), make(100_000));
+        let check =
+            |document| assert_ne!(verifier.verify(document).unwrap().verdict, Verdict::Failed);
+        let [tenth, whole] = race([&mut || check(&small), &mut || check(&large)]);
+        println!("| {name} | {} | {:.1} | {:.1} |", large.len(), whole * 1e3, whole / tenth);
+    }
+}

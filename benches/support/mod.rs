@@ -1,0 +1,68 @@
+//! What the benchmarks have in common. Each uses some of it.
+#![allow(dead_code)]
+
+pub mod samples;
+
+use std::time::{Duration, Instant};
+
+/// The seconds for one call of each function. They take turns, so that a busy spell of the machine
+/// meets all alike, and the best round of each counts.
+pub fn race<const N: usize>(mut all: [&mut dyn FnMut(); N]) -> [f64; N] {
+    const ROUNDS: usize = 15;
+    const TURN: Duration = Duration::from_millis(15);
+    let mut best = [f64::INFINITY; N];
+    for _ in 0..ROUNDS {
+        for (work, best) in all.iter_mut().zip(&mut best) {
+            let (started, mut calls) = (Instant::now(), 0);
+            while calls < 2 || started.elapsed() < TURN {
+                work();
+                calls += 1;
+            }
+            *best = best.min(started.elapsed().as_secs_f64() / f64::from(calls));
+        }
+    }
+    best
+}
+
+/// The calls a second that `threads` threads make together: the best of five spells.
+pub fn rate(threads: usize, work: impl Fn() + Sync) -> f64 {
+    const SPELL: Duration = Duration::from_millis(300);
+    let spell = |_| {
+        let started = Instant::now();
+        let count =
+            || std::iter::repeat_with(&work).take_while(|()| started.elapsed() < SPELL).count();
+        let calls: usize = std::thread::scope(|scope| {
+            let all: Vec<_> = (0..threads).map(|_| scope.spawn(count)).collect();
+            all.into_iter().map(|thread| thread.join().unwrap()).sum()
+        });
+        calls as f64 / SPELL.as_secs_f64()
+    };
+    (0..5).map(spell).fold(0.0, f64::max)
+}
+
+/// Starts a table in Markdown.
+pub fn table(title: &str, columns: &str) {
+    println!("\n{title}\n\n| {columns} |\n|{}", " --- |".repeat(columns.split('|').count()));
+}
+
+/// A line of `/proc/PROCESS/status`, in MiB.
+pub fn memory(process: &str, line: &str) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let value = status.lines().find_map(|own| own.strip_prefix(line)?.split_whitespace().nth(1));
+    Some(value?.parse::<f64>().ok()? / 1024.0)
+}
+
+/// Runs `yangprov`, and returns its seconds and its peak resident memory in MiB.
+pub fn command(arguments: &[&dyn AsRef<std::ffi::OsStr>]) -> (f64, f64) {
+    let (mut command, started) =
+        (std::process::Command::new(env!("CARGO_BIN_EXE_yangprov")), Instant::now());
+    let quiet = std::process::Stdio::null;
+    let mut child = command.args(arguments).stdout(quiet()).stderr(quiet()).spawn().unwrap();
+    let mut peak = 0.0;
+    while child.try_wait().unwrap().is_none() {
+        peak = memory(&child.id().to_string(), "VmHWM").unwrap_or(peak);
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    assert!(child.wait().unwrap().success());
+    (started.elapsed().as_secs_f64(), peak)
+}
