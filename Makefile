@@ -11,7 +11,7 @@ PROFILE ?= release
 BUILT = $(CARGO_TARGET_DIR)/$(PROFILE:dev=debug)
 VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' ffi/Cargo.toml)
 # Every feature but yang5, which takes the place of yang2.
-OPTIONAL = --features pkcs11,tpm
+OPTIONAL = --features kafka,pkcs11,tpm
 
 .PHONY: run test lint bench library install setup-run setup-test setup-library
 

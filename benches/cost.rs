@@ -46,7 +46,8 @@ fn main() {
     let each = |count: usize, part: &dyn Fn(usize) -> String| {
         (0..count).rev().map(part).collect::<String>()
     };
-    let shapes: [(&str, &dyn Fn(usize) -> Vec<u8>); 7] = [
+    type Maker<'a> = &'a dyn Fn(usize) -> Vec<u8>;
+    let shapes: [(&str, Maker<'_>); 7] = [
         ("one wide JSON object", &|n| {
             sign(
                 format!(

@@ -12,7 +12,7 @@ use support::{memory, table};
 use yang_provenance::*;
 
 /// One run: `readers` subscribers each take `events` events, and perhaps one more takes none.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 struct Load {
     readers: usize,
     events: usize,
@@ -24,16 +24,20 @@ struct Load {
 
 fn main() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    if let [_, role, url, folder, load] = &std::env::args().collect::<Vec<_>>()[..]
-        && role == "subscribe"
-    {
-        return runtime.block_on(subscribe(
-            url,
-            folder.as_ref(),
-            serde_json::from_str(load).unwrap(),
-        ));
+    match &std::env::args().collect::<Vec<_>>()[..] {
+        [_, role, url, folder, load] if role == "subscribe" => {
+            return runtime.block_on(subscribe(
+                url,
+                folder.as_ref(),
+                serde_json::from_str(load).unwrap(),
+            ));
+        }
+        [_, role, protocol, load] if role == "serve" => {
+            let _inside = runtime.enter();
+            return serve(protocol, serde_json::from_str(load).unwrap());
+        }
+        _ => {}
     }
-    let _inside = runtime.enter();
     table(
         "Events of 1 KB. The subscribers check every sequence number, on the same cores.",
         "subscribers | provenance | at once | delivered | a second | delay p50 ms | p99 ms | suspended | resident MiB at each quarter",
@@ -51,7 +55,15 @@ fn main() {
     );
 }
 
+/// Each run has a process of its own, so that its memory is its own.
 fn run(protocol: &str, load: Load) {
+    let arguments = ["serve", protocol, &serde_json::to_string(&load).unwrap()];
+    assert!(
+        Command::new(std::env::current_exe().unwrap()).args(arguments).status().unwrap().success()
+    );
+}
+
+fn serve(protocol: &str, load: Load) {
     let (folder, any) = (tempfile::tempdir().unwrap(), ([127, 0, 0, 1], 0).into());
     let signer =
         DocumentSigner::new(SigningKey::generate(Algorithm::Es256).unwrap(), "router1-2026");

@@ -30,6 +30,8 @@ pub enum ErrorKind {
     Io,
     /// A peer refused a request or broke the protocol.
     Protocol,
+    /// A receipt was read, and does not prove what it should.
+    Proof,
 }
 
 /// Where in the input a fault lies.

@@ -1,4 +1,6 @@
 //! COSE signatures for YANG notifications and data.
+#[cfg(feature = "server")]
+mod audit;
 mod canonical;
 mod cose;
 mod document;
@@ -7,7 +9,10 @@ mod keys;
 mod plugin;
 #[cfg(feature = "server")]
 mod publisher;
+mod receipt;
 mod schema;
+#[cfg(feature = "log")]
+mod transparency;
 #[cfg(feature = "server")]
 mod transport;
 
@@ -23,6 +28,8 @@ pub use yang5 as yang;
 #[path = "../tests/support/shared.rs"]
 mod shared;
 
+#[cfg(feature = "server")]
+pub use audit::{Auditor, Finding, Ledger, Message, MessageReader, Tally};
 pub use canonical::{Encoding, Limits};
 pub use cose::Profile;
 pub use document::{
@@ -33,13 +40,16 @@ pub use error::{Error, ErrorKind, Position, Result};
 pub use keys::{
     Algorithm, PublicKey, SignatureFuture, Signer, SigningKey, TrustStore, TrustedKey, open_key,
 };
-pub use plugin::{Notification, Plugin, PluginCounters};
+pub use plugin::{Notification, Plugin, PluginCounters, Recorder};
 #[cfg(feature = "server")]
 pub use publisher::{
     AccessControl, DataSource, Interfaces, Publisher, PublisherBuilder, PublisherCounters,
     PublisherLimits, Reader,
 };
+pub use receipt::{LogEntry, TreeHead};
 pub use schema::YangModule;
+#[cfg(feature = "log")]
+pub use transparency::{Log, LogWriter};
 #[cfg(feature = "server")]
 pub use transport::{
     Server, ServerBuilder, Subscriber, SubscriberBuilder, Subscription, UdpListener, User,

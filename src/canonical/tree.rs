@@ -84,7 +84,7 @@ impl<'a> Tree<'a> {
             source,
             limits,
             text: "",
-            entries: Vec::with_capacity((source.len() / 24 + 8).min(limits.nodes)),
+            entries: Vec::with_capacity((source.len() / 16 + 8).min(256).min(limits.nodes)),
             order: Vec::new(),
             names: Vec::new(),
             namespaces: Vec::new(),
@@ -153,19 +153,29 @@ impl<'a> Tree<'a> {
     #[inline]
     pub(super) fn push(&mut self, mut entry: Entry) -> Result<NodeId> {
         let id = self.entries.len();
-        if id >= self.limits.nodes {
-            return Err(self.too_many_nodes(entry.start as usize));
+        if id == self.entries.capacity() {
+            self.grow(entry.start as usize)?;
         }
         entry.after = id as NodeId + 1;
         self.entries.push(entry);
         Ok(id as NodeId)
     }
 
+    /// Guesses from the part before `offset` how many nodes the rest has, since doubling would waste
+    /// as much memory as the document takes.
     #[cold]
-    fn too_many_nodes(&self, offset: usize) -> Error {
-        let message =
-            format!("the document has more nodes than the limit of {}", self.limits.nodes);
-        self.error(ErrorKind::Limit, offset, message)
+    fn grow(&mut self, offset: usize) -> Result<()> {
+        let (count, most) = (self.entries.len(), self.limits.nodes);
+        if count >= most {
+            let message = format!("the document has more nodes than the limit of {most}");
+            return Err(self.error(ErrorKind::Limit, offset, message));
+        }
+        let guess =
+            (count as f64 * (self.source.len() - offset) as f64 / offset.max(1) as f64) as usize;
+        let more = (guess + count.max(guess) / 8 + 16).min(most - count);
+        self.entries.reserve_exact(more);
+        self.order.reserve_exact(if self.encoding == Encoding::Xml { 0 } else { more + more / 4 });
+        Ok(())
     }
 
     #[inline]

@@ -14,7 +14,7 @@ const ALGORITHM: i128 = 1;
 const CRITICAL: i128 = 2;
 const FORMAT: i128 = 3;
 const KID: i128 = 4;
-const BINDING: &str = "yang-provenance-binding";
+pub(crate) const BINDING: &str = "yang-provenance-binding";
 
 /// What both buckets of a header say.
 #[derive(Clone, Debug, Default)]
@@ -155,13 +155,13 @@ fn check_critical(labels: &Value, protected: &[(Value, Value)]) -> Result<(), St
 }
 
 /// Writes a protected header, with its labels in deterministic order. A countersignature or a
-/// receipt has no `encoding`.
+/// receipt has no `encoding`. The `last` parameter has a label that sorts after the others.
 pub(crate) fn protected_header(
     algorithm: Algorithm,
     kid: &[u8],
     profile: Profile,
     encoding: Option<Encoding>,
-    binding: Option<Value>,
+    last: Option<(Value, Value)>,
 ) -> Result<Vec<u8>> {
     let unusable = |why| Err(Error::new(ErrorKind::Config, why));
     let (format, kid) = match (profile, std::str::from_utf8(kid)) {
@@ -176,6 +176,6 @@ pub(crate) fn protected_header(
     let mut parameters = vec![(ALGORITHM.into(), algorithm.id().into())];
     parameters.extend(format.map(|format| (FORMAT.into(), format.name().into())));
     parameters.push((KID.into(), kid));
-    parameters.extend(binding.map(|binding| (BINDING.into(), binding)));
+    parameters.extend(last);
     Ok(encode(&Value::Map(parameters)))
 }

@@ -9,7 +9,7 @@ mod profile;
 mod tests;
 
 pub(crate) use content::{Content, Structure};
-pub(crate) use header::{Header, protected_header};
+pub(crate) use header::{BINDING, Header, protected_header};
 pub(crate) use message::{Countersignature, Sign1, Signature};
 pub use profile::Profile;
 

@@ -18,8 +18,33 @@ impl DocumentSigner {
 
     /// [`countersign`](Self::countersign), for the document that `path` selects in a larger one.
     pub fn countersign_at(&self, document: &[u8], path: &str) -> Result<Vec<u8>> {
+        self.countersign_where(document, path, &|_, _| true)
+    }
+
+    /// Countersigns only the signature that a verifier has reported on.
+    #[cfg(feature = "server")]
+    pub(crate) fn countersign_one(
+        &self,
+        document: &[u8],
+        report: &super::SignatureReport,
+    ) -> Result<Vec<u8>> {
+        self.countersign_where(document, "/", &|document, found| {
+            found.site.method == report.method
+                && super::path::Paths::new(document).of(found.site.element) == report.path
+        })
+    }
+
+    fn countersign_where(
+        &self,
+        document: &[u8],
+        path: &str,
+        is_wanted: &dyn for<'t> Fn(Document<'t>, &Found<'t>) -> bool,
+    ) -> Result<Vec<u8>> {
         let protected = self.header(None, None)?;
         rewrite(document, path, &self.sids, &self.limits, |document, whole, found| {
+            if !is_wanted(document, found) {
+                return Ok(None);
+            }
             let body = &found.message.signature;
             let count = found.message.countersignature_count() + 1;
             check_count(found.holder, count, self.limits.countersignatures, "countersignatures")?;
@@ -35,44 +60,54 @@ impl DocumentSigner {
             let signature = self.checked(self.key.sign(content.frame(structure))?)?;
             let mut message = found.message.clone();
             message.add_countersignature(protected.clone(), signature);
-            Ok(message)
+            Ok(Some(message))
         })
     }
 }
 
-/// Replaces each outermost signature at `path` with what `change` makes of it.
-fn rewrite(
+/// The signatures in `selected` that no other covers. There is at least one.
+pub(super) fn outermost<'t>(document: Document<'t>, selected: Node<'t>) -> Result<Vec<Found<'t>>> {
+    let mut all = scan(document, document.tree.root())?;
+    let sealed = Sealed::by(&all);
+    all.retain(|found| selected.contains(found.site.element.id));
+    let (covered, free): (Vec<_>, Vec<_>) =
+        all.into_iter().partition(|found| sealed.covers_holder_of(found));
+    let faulty = free
+        .iter()
+        .find_map(|found| Some((found.holder, found.message.signature.header.fault.clone()?)));
+    match (faulty, covered.first()) {
+        (Some((holder, fault)), _) => Err(holder.error(ErrorKind::Malformed, fault)),
+        _ if !free.is_empty() => Ok(free),
+        (_, Some(inner)) => Err(inner
+            .holder
+            .error(ErrorKind::AlreadySigned, "another signature further out covers this one")),
+        _ => Err(Error::new(ErrorKind::Placement, "the document has no signature")),
+    }
+}
+
+/// Replaces each outermost signature at `path` with what `change` makes of it, if anything.
+pub(super) fn rewrite(
     raw: &[u8],
     path: &str,
     sids: &Sids,
     limits: &Limits,
-    mut change: impl for<'t> FnMut(Document<'t>, Node<'t>, &Found<'t>) -> Result<Sign1>,
+    mut change: impl for<'t> FnMut(Document<'t>, Node<'t>, &Found<'t>) -> Result<Option<Sign1>>,
 ) -> Result<Vec<u8>> {
     let input = Input::read(raw, limits)?;
     let tree = input.parse(limits)?;
     let document = Document { tree: &tree, sids };
-    let (selected, all) = (document.select(Some(path))?, scan(document, tree.root())?);
-    let sealed = Sealed::by(&all);
-    let (mut edits, mut covered) = (Vec::new(), None);
-    for found in all.iter().filter(|found| selected.contains(found.site.element.id)) {
-        if sealed.covers_holder_of(found) {
-            covered = Some(found.holder);
-        } else if let Some(fault) = &found.message.signature.header.fault {
-            return Err(found.holder.error(ErrorKind::Malformed, fault));
-        } else {
-            edits.extend(
-                Slot::value_of(found.holder).fill(&change(document, selected, found)?.write()?),
-            );
+    let (selected, mut edits) = (document.select(Some(path))?, Vec::new());
+    for found in outermost(document, selected)? {
+        if let Some(message) = change(document, selected, &found)? {
+            edits.extend(Slot::value_of(found.holder).fill(&message.write()?));
         }
     }
-    match (edits.is_empty(), covered) {
-        (true, Some(holder)) => {
-            Err(holder.error(ErrorKind::AlreadySigned, "this would break a signature further out"))
-        }
-        (true, None) => Err(Error::new(ErrorKind::Placement, "the document has no signature")),
-        (false, _) => {
-            let changed = apply(tree.source, edits, Vec::new());
-            limits.check_size(changed.len()).map(|()| changed)
-        }
+    if edits.is_empty() {
+        return Err(Error::new(
+            ErrorKind::AlreadySigned,
+            "another signature further out covers this one",
+        ));
     }
+    let changed = apply(tree.source, edits, Vec::new());
+    limits.check_size(changed.len()).map(|()| changed)
 }

@@ -12,6 +12,7 @@ mod notification;
 mod path;
 mod placeholder;
 mod placement;
+mod receipts;
 mod report;
 mod scan;
 mod sids;

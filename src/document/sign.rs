@@ -12,7 +12,7 @@ use super::scan::{Found, INSTANCE_DATA_SET, Sealed, Site, check_count, scan};
 use super::splice::{Slot, apply};
 use super::{Document, Event, Input, Method, Placement, Sids, Stamp};
 use crate::canonical::{Encoding, Limits, Node, Tree};
-use crate::cose::{Content, Profile, Sign1, protected_header};
+use crate::cose::{BINDING, Content, Profile, Sign1, protected_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::keys::{Signer, show_kid};
 
@@ -254,6 +254,7 @@ impl DocumentSigner {
         encoding: Option<Encoding>,
         binding: Option<ciborium::Value>,
     ) -> Result<Vec<u8>> {
+        let binding = binding.map(|binding| (BINDING.into(), binding));
         protected_header(self.key.algorithm(), &self.kid, self.profile, encoding, binding)
     }
 

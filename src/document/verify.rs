@@ -5,6 +5,7 @@ use std::time::SystemTime;
 
 use super::envelope::Envelope;
 use super::judge::{Judge, Judged};
+use super::names::sole;
 use super::scan::{Found, Site, scan};
 use super::{Document, Input, Method, Report, Sids, Verdict};
 use crate::canonical::{Limits, Node};
@@ -22,9 +23,12 @@ pub struct Verifier {
     pub(super) profile: Option<Profile>,
     pub(super) time: Option<SystemTime>,
     require_binding: bool,
-    path: Option<String>,
-    sids: Sids,
-    limits: Limits,
+    /// The keys of the logs, one of which must have given a receipt.
+    logs: Option<Arc<Verifier>>,
+    unwraps: bool,
+    pub(super) path: Option<String>,
+    pub(super) sids: Sids,
+    pub(super) limits: Limits,
 }
 
 #[derive(Clone, Debug)]
@@ -52,8 +56,9 @@ impl Verifier {
     }
 
     fn of(keys: Keys) -> Self {
-        let (profile, time, require_binding, path, sids, limits) = Default::default();
-        Self { keys, profile, time, require_binding, path, sids, limits }
+        let (profile, time, require_binding, logs, unwraps, path, sids, limits) =
+            Default::default();
+        Self { keys, profile, time, require_binding, logs, unwraps, path, sids, limits }
     }
 
     /// Accepts only this profile, instead of all.
@@ -68,6 +73,20 @@ impl Verifier {
     pub fn require_binding(mut self, required: bool) -> Self {
         self.require_binding = required;
         self
+    }
+
+    /// Fails a document unless the signature that makes it valid carries a receipt from a log whose
+    /// key `logs` trusts.
+    #[must_use]
+    pub fn require_receipt(mut self, logs: Verifier) -> Self {
+        self.logs = Some(Arc::new(logs));
+        self
+    }
+
+    /// Takes the `payload` of a document that is an `ietf-telemetry-message` and nothing else.
+    #[cfg(feature = "server")]
+    pub(crate) fn unwrapping(self) -> Self {
+        Self { unwraps: true, ..self }
     }
 
     /// Judges the keys' dates at `time` instead of now, as for an archive.
@@ -108,7 +127,17 @@ impl Verifier {
         let mut judge = Judge::new(self, document, scope, all.first(), input.mislabelled);
         let judged: Vec<Judged> =
             all.iter().map(|found| judge.signature(found)).collect::<Result<_>>()?;
-        let (verdict, reason) = self.verdict(&judged);
+        let (mut verdict, mut reason) = self.verdict(&judged);
+        if let Some(logs) = self.logs.as_ref().filter(|_| verdict == Verdict::Valid) {
+            let counts = |own: &Judged| own.report.covers_root && own.report.verdict == verdict;
+            let each = all.iter().zip(&judged).filter(|(_, own)| counts(own));
+            if let Some(Err(why)) =
+                each.map(|(found, _)| logs.vouches_for(found)).reduce(Result::or)
+            {
+                (verdict, reason) =
+                    (Verdict::Failed, Some(format!("the signature is right, but {why}")));
+            }
+        }
         Ok(Report {
             verdict,
             reason,
@@ -146,7 +175,16 @@ impl Verifier {
 
     /// The part of the document to verify, and its signatures, outermost first.
     fn survey<'t>(&self, document: Document<'t>) -> Result<(Scope<'t>, Vec<Found<'t>>)> {
-        let selected = document.select(self.path.as_deref())?;
+        let mut selected = document.select(self.path.as_deref())?;
+        let outer = document.root_in(selected);
+        if self.unwraps && document.is(outer, ("ietf-telemetry-message", "message")) {
+            let is_payload = |member: &Node<'t>| {
+                document
+                    .local_name(*member)
+                    .is_some_and(|name| name.eq_ignore_ascii_case("payload"))
+            };
+            selected = sole(document.members(outer).filter(is_payload)).unwrap_or(selected);
+        }
         let mut all = scan(document, selected)?;
         all.sort_by_cached_key(|found| found.site.target.ancestry().count());
         // A signature leaf in a wrapper is not the root that the wrapper carries, or beside it.

@@ -29,7 +29,7 @@ impl Plugin {
             let (signer, envelope) = (&job.identity.signer, job.envelope(None)?);
             let mut unsigned = signer.prepare(&envelope, &Placement::finished_envelope())?;
             let signature = signer.key.sign(unsigned.message())?;
-            signer.seal(unsigned, signature)
+            job.identity.record_message(signer.seal(unsigned, signature)?)
         };
         let message = if job.can_share() {
             // Other threads with the same notification wait here, and then use this signature.
@@ -65,7 +65,9 @@ impl Plugin {
             let (signer, envelope) = (&job.identity.signer, job.envelope(None)?);
             let mut unsigned = signer.prepare(&envelope, &Placement::finished_envelope())?;
             let signature = signer.key.sign_async(unsigned.message()).await?;
-            job.envelope(Some(&job.remember(signer.seal(unsigned, signature)?)))
+            job.envelope(Some(
+                &job.remember(job.identity.record_message(signer.seal(unsigned, signature)?)?),
+            ))
         };
         self.count(signed.await)
     }
@@ -76,7 +78,13 @@ impl Plugin {
         if !self.is_enabled() {
             return Ok(envelope.to_vec());
         }
-        self.count(self.identity().signer.sign(envelope, &Placement::finished_envelope()))
+        let (identity, placement) = (self.identity(), Placement::finished_envelope());
+        self.count(
+            identity
+                .signer
+                .sign(envelope, &placement)
+                .and_then(|own| identity.record_document(own)),
+        )
     }
 
     /// [`sign_envelope`](Self::sign_envelope), through
@@ -86,7 +94,13 @@ impl Plugin {
             return Ok(envelope.to_vec());
         }
         let (identity, placement) = (self.identity(), Placement::finished_envelope());
-        self.count(identity.signer.sign_async(envelope, &placement).await)
+        self.count(
+            identity
+                .signer
+                .sign_async(envelope, &placement)
+                .await
+                .and_then(|own| identity.record_document(own)),
+        )
     }
 
     /// Fills the signature leaves in a `get` reply or a file, as
@@ -96,7 +110,10 @@ impl Plugin {
         if !self.is_enabled() {
             return Ok(document.to_vec());
         }
-        self.count(self.identity().signer.fill(document, leaves))
+        let identity = self.identity();
+        self.count(
+            identity.signer.fill(document, leaves).and_then(|own| identity.record_document(own)),
+        )
     }
 
     fn count(&self, outcome: Result<Vec<u8>>) -> Result<Vec<u8>> {
@@ -119,7 +136,7 @@ struct Job<'a> {
 
 impl Job<'_> {
     fn envelope(&self, signature: Option<&[u8]>) -> Result<Vec<u8>> {
-        let Identity { signer, hostname } = &*self.identity;
+        let Identity { signer, hostname, .. } = &*self.identity;
         let origin = Some((hostname.as_str(), self.number));
         let stamp = Stamp { event_time: &self.notification.time, origin, signature };
         let envelope = self.notification.event.envelope(&stamp, &signer.sids, signer.profile);

@@ -5,11 +5,13 @@ mod emit;
 #[cfg(any(feature = "yang2", feature = "yang5"))]
 mod libyang;
 mod notification;
+mod record;
 
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
 use std::sync::{Arc, PoisonError, RwLock};
 
 pub use notification::Notification;
+pub use record::Recorder;
 
 use crate::document::{DocumentSigner, Report, Verifier};
 use crate::error::{Error, ErrorKind, Result, printable};
@@ -42,6 +44,7 @@ pub struct Plugin {
 struct Identity {
     signer: DocumentSigner,
     hostname: String,
+    recorder: Option<Arc<dyn Recorder>>,
 }
 
 /// What a [`Plugin`] has done since it was made.
@@ -59,7 +62,11 @@ impl Plugin {
     pub fn new(signer: DocumentSigner, hostname: &str) -> Result<Self> {
         signer.header(None, None)?;
         Ok(Self {
-            identity: RwLock::new(Arc::new(Identity { signer, hostname: checked(hostname)? })),
+            identity: RwLock::new(Arc::new(Identity {
+                signer,
+                hostname: checked(hostname)?,
+                recorder: None,
+            })),
             enabled: AtomicBool::new(true),
             next_number: AtomicU32::new(1),
             signed: AtomicU64::new(0),

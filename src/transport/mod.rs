@@ -17,6 +17,7 @@ mod user;
 
 pub use client::{Subscriber, SubscriberBuilder, Subscription};
 pub use server::{Server, ServerBuilder};
+pub(crate) use udp::Reassembly;
 pub use udp::UdpListener;
 pub use user::User;
 

@@ -1,7 +1,7 @@
 //! An account, and the ways to log in to it.
 
 use argon2::password_hash::phc::PasswordHash;
-use argon2::{Argon2, PasswordHasher, PasswordVerifier};
+use argon2::{Argon2, PasswordHasher};
 use russh::keys::PublicKey;
 
 use crate::error::printable;
@@ -85,7 +85,24 @@ impl User {
 
 /// This takes tens of milliseconds, on purpose.
 pub(super) fn is_password(password: &str, hash: &PasswordHash) -> bool {
-    Argon2::default().verify_password(password.as_bytes(), hash).is_ok()
+    /// The C allocator keeps freed blocks of up to 32 MiB, and a few hundred logins would leave most
+    /// of a gigabyte behind. A larger one goes back to the system, and untouched pages cost nothing.
+    const RETURNED: usize = 33 << 10;
+    let check = || {
+        let (salt, wanted, params) =
+            (hash.salt.as_ref()?, hash.hash.as_ref()?, argon2::Params::try_from(hash).ok()?);
+        let (mut memory, mut found) = (Vec::new(), vec![0; wanted.len()]);
+        memory.try_reserve_exact(params.block_count().max(RETURNED)).ok()?;
+        memory.resize(params.block_count(), argon2::Block::new());
+        let version =
+            hash.version.map_or(Ok(argon2::Version::V0x10), argon2::Version::try_from).ok()?;
+        let argon2 = Argon2::new(hash.algorithm.as_str().parse().ok()?, version, params);
+        argon2
+            .hash_password_into_with_memory(password.as_bytes(), salt, &mut found, memory)
+            .ok()?;
+        Some(openssl::memcmp::eq(&found, wanted.as_bytes()))
+    };
+    check() == Some(true)
 }
 
 impl std::fmt::Debug for User {

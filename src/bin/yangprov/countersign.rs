@@ -19,7 +19,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<Status> {
-        let (signer, at) = (self.signing.signer(&self.reading)?, self.at);
+        let (signer, at) = (self.reading.for_signer(self.signing.signer()?)?, self.at);
         let change =
             move |document: &[u8]| signer.countersign_at(document, at.as_deref().unwrap_or("/"));
         self.rewriting.run(self.reading.largest(), change)

@@ -1,13 +1,10 @@
-//! Works through a file of one document a line: on all cores, in order, in constant memory.
+//! Feeds the pipeline from a file of one document a line.
 
 use std::io::{BufRead, BufReader, Read};
 use std::ops::Range;
-use std::sync::Arc;
-use std::sync::mpsc::{SyncSender, sync_channel};
 
 use crate::failure::Result;
-
-const BATCH_BYTES: usize = 256 << 10;
+use crate::pipeline::{self, BATCH_BYTES, BATCH_ITEMS};
 
 /// Lines that one worker takes together.
 #[derive(Default)]
@@ -29,38 +26,10 @@ pub fn each_batch<T: Send + 'static>(
     input: Box<dyn Read + Send>,
     longest: usize,
     work: impl Fn(&Batch) -> T + Send + Sync + 'static,
-    mut take: impl FnMut(T) -> Result<()>,
+    take: impl FnMut(T) -> Result<()>,
 ) -> Result<()> {
-    let (work, cores) =
-        (Arc::new(work), std::thread::available_parallelism().map_or(1, usize::from));
-    // Batches go round the workers in turn, so their results come round in the same order.
-    let start = |_| {
-        let (work, (jobs, inbox), (outbox, results)) =
-            (Arc::clone(&work), sync_channel(1), sync_channel(1));
-        let worker =
-            move || inbox.iter().try_for_each(|batch: Batch| outbox.send(work(&batch)).ok());
-        (jobs, (results, std::thread::spawn(worker)))
-    };
-    let (jobs, workers): (Vec<_>, Vec<_>) = (0..cores).map(start).unzip();
-    // The threads are not scoped: after an error the reader may be waiting on a pipe for ever.
-    let reader = std::thread::spawn(move || deal(Reader::new(input, longest)?, &jobs));
-    workers.iter().cycle().map_while(|(results, _)| results.recv().ok()).try_for_each(&mut take)?;
-    for (results, worker) in workers {
-        drop(results);
-        worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-    }
-    Ok(reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)
-}
-
-fn deal(mut reader: Reader, workers: &[SyncSender<Batch>]) -> std::io::Result<()> {
-    for worker in workers.iter().cycle() {
-        let mut batch = Batch::default();
-        let has_more = reader.fill(&mut batch);
-        if worker.send(batch).is_err() || !has_more? {
-            break;
-        }
-    }
-    Ok(())
+    let mut reader = Reader::new(input, longest)?;
+    pipeline::run(move |batch| Ok(reader.fill(batch)?), move |batch| work(&batch), take)
 }
 
 struct Reader {
@@ -103,7 +72,10 @@ impl Reader {
                 batch.lines.push((self.number, start..batch.text.len()));
             }
             let has_line = memchr::memchr(b'\n', self.input.buffer()).is_some();
-            if !has_more || !has_line || batch.text.len() >= BATCH_BYTES || batch.lines.len() >= 256
+            if !has_more
+                || !has_line
+                || batch.text.len() >= BATCH_BYTES
+                || batch.lines.len() >= BATCH_ITEMS
             {
                 return Ok(has_more);
             }

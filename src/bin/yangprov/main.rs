@@ -1,15 +1,19 @@
 //! The `yangprov` command. It uses only the library's public API.
 
+mod audit;
 mod countersign;
 mod failure;
 mod files;
 mod hash_password;
 mod inspect;
+mod kafka;
 mod keygen;
 mod lines;
+mod log;
 mod login;
 mod modules;
 mod options;
+mod pipeline;
 mod public_key;
 mod rewrite;
 mod serve;
@@ -55,6 +59,11 @@ enum Command {
     Serve(serve::Arguments),
     /// Subscribe to a publisher, and verify each message
     Subscribe(subscribe::Arguments),
+    /// Keep a transparency log of signatures, and issue and check its receipts
+    #[command(subcommand)]
+    Log(log::Command),
+    /// Check a whole stream for forgeries, gaps and replays
+    Audit(audit::Arguments),
     /// Hash a password for the configuration of serve
     HashPassword(hash_password::Arguments),
 }
@@ -72,6 +81,8 @@ fn main() -> ExitCode {
         Command::Inspect(arguments) => arguments.run(),
         Command::Serve(arguments) => on_runtime(arguments.run()),
         Command::Subscribe(arguments) => on_runtime(arguments.run()),
+        Command::Log(command) => command.run(),
+        Command::Audit(arguments) => on_runtime(arguments.run()),
         Command::HashPassword(arguments) => arguments.run(),
     };
     ExitCode::from(outcome.unwrap_or_else(|failure| failure.tell()) as u8)

@@ -31,6 +31,10 @@ impl Reading {
         self.limits().max_bytes()
     }
 
+    pub fn for_signer(&self, signer: DocumentSigner) -> Result<DocumentSigner> {
+        Ok(signer.sids(sids(&self.sids)?).limits(self.limits()))
+    }
+
     pub fn apply(&self, verifier: Verifier) -> Result<Verifier> {
         Ok(verifier.sids(sids(&self.sids)?).limits(self.limits()))
     }
@@ -59,10 +63,9 @@ pub struct Signing {
 }
 
 impl Signing {
-    pub fn signer(&self, reading: &Reading) -> Result<DocumentSigner> {
+    pub fn signer(&self) -> Result<DocumentSigner> {
         let key = open_key(&self.key, self.passphrase_file.as_deref(), self.alg)?;
-        let signer = DocumentSigner::new(key, self.kid.as_str());
-        Ok(signer.sids(sids(&reading.sids)?).limits(reading.limits()))
+        Ok(DocumentSigner::new(key, self.kid.as_str()))
     }
 }
 
@@ -86,7 +89,7 @@ pub fn open_public_key(key: &Path) -> Result<PublicKey> {
 
 #[derive(Args)]
 #[group(required = true, multiple = false)]
-struct Keys {
+pub struct Trusting {
     /// The one public key or certificate to trust, whatever the kid
     #[arg(long, value_name = "PUB")]
     key: Option<PathBuf>,
@@ -95,16 +98,34 @@ struct Keys {
     trust: Option<PathBuf>,
 }
 
+impl Trusting {
+    pub fn verifier(&self) -> Result<Verifier> {
+        trusting(&self.key, &self.trust)
+            .map(|own| own.unwrap_or_else(|| Verifier::new(TrustStore::new())))
+    }
+}
+
+pub fn trusting(key: &Option<PathBuf>, store: &Option<PathBuf>) -> Result<Option<Verifier>> {
+    let lone = key.as_deref().map(open_public_key).transpose()?.map(Verifier::with_key);
+    Ok(lone.or(store.as_ref().map(TrustStore::from_file).transpose()?.map(Verifier::new)))
+}
+
 #[derive(Args)]
 pub struct Verifying {
     #[command(flatten)]
-    keys: Keys,
+    keys: Trusting,
     /// Accept only this profile: draft-05, draft-08 or reference [default: any]
     #[arg(long)]
     profile: Option<Profile>,
     /// Fail a signature that does not bind the envelope's header and XML prefixes
     #[arg(long)]
     require_binding: bool,
+    /// Fail a signature that has no receipt from the log with this public key
+    #[arg(long, value_name = "PUB")]
+    log_key: Option<PathBuf>,
+    /// The same, for any log in this trust store
+    #[arg(long, value_name = "FILE", conflicts_with = "log_key")]
+    log_trust: Option<PathBuf>,
     /// Judge the keys' dates at this time, such as 2026-01-31T12:00:00Z [default: now]
     #[arg(long, value_parser = time)]
     time: Option<SystemTime>,
@@ -112,14 +133,11 @@ pub struct Verifying {
 
 impl Verifying {
     pub fn verifier(&self, reading: &Reading) -> Result<Verifier> {
-        let verifier = match (&self.keys.key, &self.keys.trust) {
-            (Some(key), _) => Verifier::with_key(open_public_key(key)?),
-            (_, store) => Verifier::new(
-                store.as_ref().map(TrustStore::from_file).transpose()?.unwrap_or_default(),
-            ),
-        };
-        let verifier = self.profile.into_iter().fold(verifier, Verifier::profile);
-        let verifier = self.time.into_iter().fold(verifier, Verifier::time);
+        let in_time = |verifier| self.time.into_iter().fold(verifier, Verifier::time);
+        let verifier =
+            self.profile.into_iter().fold(in_time(self.keys.verifier()?), Verifier::profile);
+        let logs = trusting(&self.log_key, &self.log_trust)?.map(in_time);
+        let verifier = logs.into_iter().fold(verifier, Verifier::require_receipt);
         reading.apply(verifier.require_binding(self.require_binding))
     }
 }

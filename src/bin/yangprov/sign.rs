@@ -45,7 +45,8 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<Status> {
-        let signer = self.signing.signer(&self.reading)?.profile(self.profile).bind(self.bind);
+        let signer =
+            self.reading.for_signer(self.signing.signer()?)?.profile(self.profile).bind(self.bind);
         let largest = self.reading.largest();
         if !self.modules.is_empty() {
             let leaves = self.leaves(&signer)?;

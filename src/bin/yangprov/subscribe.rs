@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime};
 use yang_provenance::{ErrorKind, Report, Subscriber, Subscription, UdpListener, Verifier};
 
 use crate::failure::{About, Failure, Result, Status};
+use crate::kafka::{self, Sink};
 use crate::login::Login;
 use crate::options::{self, Reading, Verifying};
 use crate::{files, remark, verify};
@@ -41,13 +42,15 @@ pub struct Arguments {
     /// Write each report as one line of JSON
     #[arg(long)]
     json: bool,
-    /// Append each message to this file, valid or not. With -, the reports go to standard error
+    /// Append each message, valid or not, to this file or to kafka://BROKERS/TOPIC. With -, the reports go to standard error
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
     login: Login,
+    #[command(flatten)]
+    kafka: kafka::Settings,
 }
 
 enum Source {
@@ -92,29 +95,31 @@ impl Arguments {
             }
         }
         remark(summary);
-        outcome.map(|()| Status::of(not_valid == 0))
+        archive(None).and(outcome).map(|()| Status::of(not_valid == 0))
     }
 
-    fn archive(&self) -> Result<Box<dyn Write>> {
+    fn archive(&self) -> Result<Sink> {
         let append = |path| std::fs::File::options().create(true).append(true).open(path);
-        Ok(match &self.output {
+        let mut file: Box<dyn Write> = match &self.output {
+            Some(path)
+                if let Some(url) = path.to_str().and_then(|url| url.strip_prefix("kafka://")) =>
+            {
+                return self.kafka.sink(url);
+            }
             Some(path) if files::is_standard(path) => Box::new(std::io::stdout()),
             Some(path) => Box::new(append(path).about(files::name(path))?),
             None => Box::new(std::io::sink()),
-        })
+        };
+        Ok(Box::new(move |message| {
+            let framed = message.map(|(bytes, _)| framed(bytes)).unwrap_or_default();
+            file.write_all(&framed).and_then(|()| file.flush()).about("the output")
+        }))
     }
 
     /// `None` if the publisher does not sign.
     async fn open(&self) -> Result<Option<Source>> {
         if let Some(address) = self.url.strip_prefix("udp://") {
-            let mut all =
-                tokio::net::lookup_host(address.trim_end_matches('/')).await.about(&self.url)?;
-            let listener = UdpListener::bind(
-                all.next().ok_or_else(|| Failure::new("the name has no address"))?,
-            )
-            .await?;
-            remark(format!("listening for UDP-notif on {}", listener.address()));
-            return Ok(Some(Source::Udp(listener)));
+            return listen(address).await.map(|listener| Some(Source::Udp(listener)));
         }
         let mut subscriber = self.login.builder(&self.url)?.connect().await?;
         if !subscriber.has_provenance().await? {
@@ -138,17 +143,18 @@ impl Arguments {
         &self,
         source: &mut Source,
         verifier: &Verifier,
-        archive: &mut dyn Write,
+        archive: &mut Sink,
         counts: &mut [u64; 2],
     ) -> Result<()> {
         while self.count != Some(counts.iter().sum()) {
             let closed = || Failure::new("the publisher closed the connection");
             let message = source.receive().await?.ok_or_else(closed)?;
-            archive
-                .write_all(&framed(&message))
-                .and_then(|()| archive.flush())
-                .about("the output")?;
             let outcome = verifier.verify(&message).map_err(Failure::from);
+            let hostname = outcome
+                .as_ref()
+                .ok()
+                .and_then(|report| report.envelope.as_ref()?.hostname.as_deref());
+            archive(Some((&message, hostname.unwrap_or_default())))?;
             counts[usize::from(!outcome.as_ref().is_ok_and(Report::is_valid))] += 1;
             self.show(&outcome)?;
             let name = outcome.ok().and_then(|report| report.envelope?.notification);
@@ -184,6 +190,15 @@ impl Arguments {
             false => crate::say(line),
         }
     }
+}
+
+pub async fn listen(address: &str) -> Result<UdpListener> {
+    let mut all = tokio::net::lookup_host(address.trim_end_matches('/')).await.about(address)?;
+    let listener =
+        UdpListener::bind(all.next().ok_or_else(|| Failure::new("the name has no address"))?)
+            .await?;
+    remark(format!("listening for UDP-notif on {}", listener.address()));
+    Ok(listener)
 }
 
 const INTERFACES: &str = "/ietf-interfaces:interfaces";

@@ -24,6 +24,7 @@ pub struct Config {
     pub netconf: Netconf,
     pub restconf: Restconf,
     pub udp_notif: UdpNotif,
+    pub log: Log,
     limits: Limits,
     pub user: Vec<Spanned<User>>,
     pub receiver: Vec<Spanned<Receiver>>,
@@ -64,6 +65,13 @@ pub struct Restconf {
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct UdpNotif {
     pub publisher_id: Option<u32>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Log {
+    pub dir: Option<PathBuf>,
+    pub blind: bool,
 }
 
 #[derive(Deserialize)]

@@ -8,11 +8,12 @@ use std::fs::{DirBuilder, File};
 use std::net::{Ipv4Addr, SocketAddr};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use tokio::signal::unix::{SignalKind, signal};
 use yang_provenance::{
-    DocumentSigner, Interfaces, Plugin, Publisher, PublisherBuilder, Server, ServerBuilder, Signer,
-    User,
+    DocumentSigner, Interfaces, Log, LogWriter, Plugin, Publisher, PublisherBuilder, Server,
+    ServerBuilder, Signer, User,
 };
 
 use self::config::Config;
@@ -60,6 +61,9 @@ pub struct Arguments {
     /// Also protect each envelope's header, and the XML prefixes that values use
     #[arg(long)]
     bind: bool,
+    /// Add every signature to the transparency log in this folder
+    #[arg(long, value_name = "DIR")]
+    log_dir: Option<PathBuf>,
 }
 
 impl Arguments {
@@ -73,8 +77,9 @@ impl Arguments {
         let _lock = self.lock().about(files::name(&self.state_dir))?;
         let (mut identity, key) = Identity::load(&self, &config, true)?;
         identity.publish()?;
-        let publisher = self.publisher(&config, key, &identity.kid)?;
+        let (publisher, log) = (self.publisher(&config, key, &identity.kid)?, self.log(&config)?);
         let publisher = folders.into_iter().fold(publisher, PublisherBuilder::yang_dir).build()?;
+        publisher.plugin().set_recorder(log.clone().map(|log| log as _));
         let server = self.server(&config, publisher.clone(), users)?.bind().await?;
 
         let addresses =
@@ -92,7 +97,15 @@ impl Arguments {
             }
         });
         server.run(interrupted).await;
-        Ok(Status::Done)
+        Ok(log.map_or(Ok(()), |log| log.flush()).map(|()| Status::Done)?)
+    }
+
+    fn log(&self, config: &Config) -> Result<Option<Arc<LogWriter>>> {
+        let folder =
+            self.log_dir.clone().or(config.log.dir.as_deref().map(|folder| config.resolve(folder)));
+        let start =
+            |folder| LogWriter::start(Log::open_to_write(folder, config.log.blind)?).map(Arc::new);
+        Ok(folder.map(start).transpose()?)
     }
 
     fn users(&self, config: &Config) -> Result<Vec<User>> {

@@ -1,0 +1,74 @@
+//! Checks a stream of messages from many publishers: each signature, and the order of them all.
+
+mod capture;
+mod ledger;
+mod reader;
+mod sequence;
+mod split;
+
+pub use ledger::{Finding, Ledger, Tally};
+pub use reader::{Message, MessageReader};
+
+use crate::{DocumentSigner, Error, ErrorKind, Report, Result, Verdict, Verifier};
+
+/// A [`Verifier`] for messages as collectors pass them on: behind a schema registry's prefix, in an
+/// `ietf-telemetry-message`, both, or neither. The prefix and the wrapper are not signed.
+///
+/// ```
+/// use yang_provenance::*;
+///
+/// let key = SigningKey::generate(Algorithm::Es256)?;
+/// let auditor = Auditor::new(Verifier::with_key(key.public().clone()));
+/// let plugin = Plugin::new(DocumentSigner::new(key, "r1").bind(true), "router1")?;
+/// let event = Notification::new(br#"{"example:link-down": {}}"#)?;
+///
+/// let mut ledger = Ledger::new();
+/// for number in [1, 2, 5] {
+///     let report = auditor.verify(&plugin.emit_numbered(&event, number)?).ok();
+///     ledger.record(report.as_ref(), None, 0);
+/// }
+/// assert_eq!(ledger.total().missing, 2);
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Auditor(Verifier);
+
+/// A schema registry's prefix is a 0 and an id of 4 bytes, or a 1 and one of 16.
+fn split_prefix(message: &[u8]) -> (&[u8], &[u8]) {
+    let length = match message {
+        // UTF-16 without a mark starts with a 0 too.
+        [0, b'<' | b'{', 0, ..] => 0,
+        [0, ..] => 5,
+        [1, ..] => 17,
+        _ => 0,
+    };
+    message.split_at_checked(length).unwrap_or((&[], message))
+}
+
+impl Auditor {
+    /// Judges messages as `verifier` does.
+    pub fn new(verifier: Verifier) -> Self {
+        Self(verifier.unwrapping())
+    }
+
+    /// Checks one message.
+    pub fn verify(&self, message: &[u8]) -> Result<Report> {
+        self.0.verify(split_prefix(message).1)
+    }
+
+    /// Countersigns the one signature that made `message` valid in `report`, which must be its own.
+    pub fn countersign(
+        &self,
+        signer: &DocumentSigner,
+        message: &[u8],
+        report: &Report,
+    ) -> Result<Vec<u8>> {
+        let mut valid =
+            report.signatures.iter().filter(|own| own.covers_root && own.verdict == Verdict::Valid);
+        let signature = valid.next().filter(|_| report.is_valid());
+        let signature = signature
+            .ok_or_else(|| Error::new(ErrorKind::Placement, "the message is not valid"))?;
+        let (prefix, document) = split_prefix(message);
+        Ok([prefix, &signer.countersign_one(document, signature)?].concat())
+    }
+}

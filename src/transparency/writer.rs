@@ -1,0 +1,110 @@
+//! Logs what a plugin signs, off the send path.
+
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use super::Log;
+use crate::{Error, ErrorKind, LogEntry, Recorder, Result};
+
+/// The entries that may wait for the disk: 2 MiB.
+const MOST_WAITING: usize = 65_536;
+
+/// A [`Recorder`] that adds to a [`Log`] in batches, on a thread of its own.
+///
+/// While its queue is full or the disk fails it refuses entries, so that the plugin's host gets an
+/// error instead of a message that is not logged. Entries still in the queue at a crash are lost.
+#[derive(Debug)]
+pub struct LogWriter(Arc<Shared>);
+
+#[derive(Debug, Default)]
+struct Shared {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    /// An entry stays here until it is durable.
+    waiting: Vec<LogEntry>,
+    failure: Option<Error>,
+    is_dropped: bool,
+    has_ended: bool,
+}
+
+impl Shared {
+    fn wait(&self, until: impl Fn(&State) -> bool) -> MutexGuard<'_, State> {
+        let state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        self.changed
+            .wait_while(state, |state| !until(state))
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn change(&self, how: impl FnOnce(&mut State)) {
+        how(&mut self.wait(|_| true));
+        self.changed.notify_all();
+    }
+
+    fn work(&self, log: Log) {
+        loop {
+            let state = self.wait(|state| state.is_dropped || !state.waiting.is_empty());
+            let (batch, is_last) = (state.waiting.clone(), state.is_dropped);
+            drop(state);
+            let failure = (!batch.is_empty()).then(|| log.add(&batch).err()).flatten();
+            if let Some(error) = &failure {
+                tracing::error!(%error, entries = batch.len(), "entries could not be logged");
+            }
+            let (done, pause) = if failure.is_some() { (0, 1000) } else { (batch.len(), 5) };
+            self.change(|state| (_, state.failure) = (state.waiting.drain(..done), failure));
+            if is_last {
+                drop(log);
+                return self.change(|state| state.has_ended = true);
+            }
+            // This lets a batch gather, so that the disk is not synced for each entry.
+            std::thread::sleep(Duration::from_millis(pause));
+        }
+    }
+}
+
+impl LogWriter {
+    /// Takes over a log that is [open to write](Log::open_to_write). Dropping it writes what waits.
+    pub fn start(log: Log) -> Result<Self> {
+        log.add(&[])?;
+        let (shared, thread) =
+            (Arc::<Shared>::default(), std::thread::Builder::new().name("log".to_owned()));
+        let theirs = Arc::clone(&shared);
+        thread.spawn(move || theirs.work(log)).map_err(|error| Error::new(ErrorKind::Io, error))?;
+        Ok(Self(shared))
+    }
+
+    /// Waits until nothing is left in the queue, or says why that cannot be.
+    pub fn flush(&self) -> Result<()> {
+        self.0
+            .wait(|state| state.waiting.is_empty() || state.failure.is_some())
+            .failure
+            .clone()
+            .map_or(Ok(()), Err)
+    }
+}
+
+impl Recorder for LogWriter {
+    fn record(&self, entry: LogEntry) -> Result<()> {
+        let mut state = self.0.wait(|_| true);
+        if let Some(failure) = &state.failure {
+            return Err(Error::new(ErrorKind::Io, failure));
+        } else if state.waiting.len() >= MOST_WAITING {
+            return Err(Error::new(ErrorKind::Io, "the log cannot keep up"));
+        }
+        state.waiting.push(entry);
+        if state.waiting.len() == 1 {
+            self.0.changed.notify_all();
+        }
+        Ok(())
+    }
+}
+
+impl Drop for LogWriter {
+    fn drop(&mut self) {
+        self.0.change(|state| state.is_dropped = true);
+        drop(self.0.wait(|state| state.has_ended));
+    }
+}
