@@ -1,4 +1,6 @@
 //! COSE signatures for YANG notifications and data.
+#[cfg(all(feature = "server", feature = "tpm"))]
+mod attestation;
 #[cfg(feature = "server")]
 mod audit;
 mod canonical;
@@ -28,6 +30,10 @@ pub use yang5 as yang;
 #[path = "../tests/support/shared.rs"]
 mod shared;
 
+#[cfg(all(feature = "server", feature = "tpm"))]
+pub use attestation::{
+    Appraisal, AttestationPolicy, AttestationVerdict, AttestationWatch, Attester, AttesterBuilder,
+};
 #[cfg(feature = "server")]
 pub use audit::{Auditor, Finding, Ledger, Message, MessageReader, Tally};
 pub use canonical::{Encoding, Limits};

@@ -123,7 +123,7 @@ impl<'t> Document<'t> {
     }
 
     /// The root of the document that `selected` is or carries, if no data lies beside that root.
-    pub(super) fn root_in(self, selected: Node<'t>) -> Node<'t> {
+    pub fn root_in(self, selected: Node<'t>) -> Node<'t> {
         self.root_beside(selected, None)
     }
 

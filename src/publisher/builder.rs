@@ -9,7 +9,9 @@ use jiff::Timestamp;
 use super::config::Config;
 use super::engine::Engine;
 use super::stream::{NETCONF, Stream};
-use super::{AccessControl, DataSource, Inner, Publisher, PublisherLimits, Setting, state};
+use super::{
+    AccessControl, DataSource, Inner, Producer, Publisher, PublisherLimits, Setting, state,
+};
 use crate::error::printable;
 use crate::schema::{Data, Parse, Schema, load_module, quoted, true_text};
 use crate::yang::context::{Context, ContextFlags};
@@ -46,6 +48,7 @@ pub struct PublisherBuilder {
     folders: Vec<PathBuf>,
     sources: Vec<Box<dyn DataSource>>,
     access: Option<Box<dyn AccessControl>>,
+    producer: Option<Box<dyn Producer>>,
     streams: Vec<(String, String)>,
     fixed: Vec<(String, String)>,
     file: Option<PathBuf>,
@@ -55,12 +58,12 @@ pub struct PublisherBuilder {
 
 impl PublisherBuilder {
     pub(super) fn new(plugin: Arc<Plugin>) -> Self {
-        let (folders, sources, access, fixed, file, sids, limits) = Default::default();
+        let (folders, sources, access, producer, fixed, file, sids, limits) = Default::default();
         let streams = vec![(
             NETCONF.to_owned(),
             "The default stream, with the events of RFC 6470.".to_owned(),
         )];
-        Self { plugin, folders, sources, access, streams, fixed, file, sids, limits }
+        Self { plugin, folders, sources, access, producer, streams, fixed, file, sids, limits }
     }
 
     /// Adds a folder to search, with its subfolders, for YANG modules. The RFC modules must be in one.
@@ -84,6 +87,13 @@ impl PublisherBuilder {
     /// Adds an event stream beside `NETCONF`. Its events are on no other stream.
     pub fn stream(mut self, name: impl Into<String>, description: impl Into<String>) -> Self {
         self.streams.push((name.into(), description.into()));
+        self
+    }
+
+    /// Its stream must be added too.
+    #[cfg(feature = "tpm")]
+    pub(crate) fn producer(mut self, producer: impl Producer + 'static) -> Self {
+        self.producer = Some(Box::new(producer));
         self
     }
 
@@ -119,7 +129,7 @@ impl PublisherBuilder {
 
     pub(super) fn build_at(self, now: Timestamp) -> Result<Publisher> {
         let (schema, leaves) = self.load_modules()?;
-        let Self { plugin, sources, access, sids, limits, .. } = self;
+        let Self { plugin, sources, access, producer, sids, limits, .. } = self;
         let mut volatile: Vec<String> =
             sources.iter().flat_map(|source| source.volatile()).collect();
         volatile.extend(state::VOLATILE.map(str::to_owned));
@@ -131,8 +141,10 @@ impl PublisherBuilder {
         }
         let mut streams = BTreeMap::new();
         for (name, description) in self.streams {
+            let own = producer.as_ref().filter(|producer| producer.stream() == name);
+            let start = own.map_or(now, |producer| producer.history_start());
             if quoted(&name).is_none()
-                || streams.insert(name.clone(), Stream::new(description, now)).is_some()
+                || streams.insert(name.clone(), Stream::new(description, start)).is_some()
             {
                 let message =
                     format!("the stream name \"{}\" is taken or unusable", printable(&name));
@@ -146,6 +158,7 @@ impl PublisherBuilder {
             schema,
             sources,
             access,
+            producer,
             volatile,
             leaves,
             sids,

@@ -66,7 +66,7 @@ impl Config {
                     return Err(Error::new(ErrorKind::Config, "this is set twice"));
                 }
                 all_fixed.merge(part)?;
-                Ok(all_fixed.copy()?.validate_config(SN)?)
+                Ok(edit::validate(&mut all_fixed.copy()?)?)
             };
             add().map_err(|error: Error| error.about(label))?;
         }
@@ -78,7 +78,7 @@ impl Config {
         remove_like(&mut running, &all_fixed);
         running.merge(all_fixed.copy()?)?;
         let name = file.as_deref().unwrap_or(Path::new("the configuration")).display();
-        running.validate_config(SN).map_err(|fault| Error::from(fault).about(name))?;
+        edit::validate(&mut running).map_err(|fault| Error::from(fault).about(name))?;
         Ok(Self { running, locked_by: None, fixed: all_fixed, hidden, file })
     }
 
@@ -213,7 +213,7 @@ impl Publisher {
         let mut candidate = engine.config.running.copy()?;
         edit::apply(&mut candidate, edit, default, marked)?;
         keep_envelope(&mut candidate)?;
-        candidate.validate_config(SN).map_err(|fault| RpcError::from_input(&fault))?;
+        edit::validate(&mut candidate).map_err(|fault| RpcError::from_input(&fault))?;
         engine.config.check_fixed(&candidate)?;
         engine.check_config(setting, &candidate)?;
         engine.config.store(&candidate)?;

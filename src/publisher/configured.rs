@@ -99,6 +99,13 @@ impl Engine {
                 *replay_from = self.streams.get(name).map(|stream| stream.created);
             }
             self.check_offline(setting, &terms)?;
+            if matches!(&terms.target, Target::Stream { name, .. } if setting.producer_of(name).is_some())
+            {
+                return Err(RpcError::because(
+                    "stream-unavailable",
+                    "this stream takes only dynamic subscriptions",
+                ));
+            }
             let name = receiver.get("name").filter(|name| quoted(name).is_some());
             let name = name.ok_or_else(|| {
                 RpcError::invalid("a receiver's name cannot have both kinds of quote")

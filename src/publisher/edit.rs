@@ -1,9 +1,11 @@
 //! Applies an edit (RFC 6241 section 7.2) to a copy of the configuration.
 
+use std::sync::Arc;
+
 use super::notice::SN;
 use super::{RpcError, Tag};
 use crate::error::printable;
-use crate::schema::{Data, DataNode, NodeKind};
+use crate::schema::{Data, DataNode, Fault, NodeKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operation {
@@ -30,6 +32,15 @@ impl Operation {
     }
 }
 
+const CONFIGURABLE: [&str; 2] = [SN, "ietf-tpm-remote-attestation"];
+
+/// Validates configuration, and adds its defaults.
+pub(super) fn validate(config: &mut Data) -> Result<(), Fault> {
+    let schema = Arc::clone(config.schema());
+    let mut loaded = CONFIGURABLE.into_iter().filter(|module| schema.implemented(module).is_some());
+    loaded.try_for_each(|module| config.validate_config(module))
+}
+
 /// Gives the operation that a node of the edit has of its own.
 pub(super) type Marked<'a> = &'a dyn Fn(DataNode<'_>) -> Option<Operation>;
 
@@ -43,8 +54,11 @@ pub(super) fn apply(
         *config = config.empty();
     }
     for node in edit.roots() {
-        if node.module().is_some_and(|module| module != SN) && node.kind() != NodeKind::Opaque {
-            let message = "only /subscriptions and /filters can be configured on this server";
+        if node.module().is_some_and(|module| !CONFIGURABLE.contains(&module))
+            && node.kind() != NodeKind::Opaque
+        {
+            let message =
+                "only subscriptions, filters and attestation can be configured on this server";
             return Err(RpcError::new(Tag::OperationNotSupported, message));
         }
         apply_node(config, node, default, marked)?;

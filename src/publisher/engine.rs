@@ -69,7 +69,8 @@ impl Engine {
     ) -> Result<()> {
         let unknown =
             || Error::new(ErrorKind::Config, format!("no stream is named \"{}\"", printable(name)));
-        let stream = self.streams.get_mut(name).ok_or_else(unknown)?;
+        let stream = self.streams.get_mut(name).filter(|_| setting.producer_of(name).is_none());
+        let stream = stream.ok_or_else(unknown)?;
         stream.append(setting, event, now)?;
         let is_on_it = |flow: &&mut Flow| matches!(&flow.terms.target, Target::Stream { name: own, .. } if own == name);
         self.flows

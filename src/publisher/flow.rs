@@ -11,6 +11,7 @@ use super::receiver::Outgoing;
 use super::terms::Terms;
 use super::{Caller, Channel, Reader, Receiver, Setting};
 use crate::Result;
+use crate::schema::Data;
 
 pub(super) enum Owner {
     Dynamic(Caller),
@@ -120,6 +121,15 @@ impl Flow {
     /// Whether there is any point in making an update or event record now.
     pub fn can_send(&self) -> bool {
         matches!(self.state, State::Active | State::Suspended { for_size: true, .. })
+    }
+
+    /// Whether an event passes the access rules and the filter. One that does not is counted.
+    pub fn wants(&mut self, setting: &Setting, stream: &str, event: &mut Data) -> bool {
+        // A filter that fails here passed its check at the start, and selects nothing.
+        let passes = setting.allows(self.reader(), stream, event)
+            && self.terms.selection.filter.passes(event).unwrap_or(false);
+        self.excluded += u64::from(!passes);
+        passes
     }
 
     /// Queues an update or event record, or else suspends the subscription.

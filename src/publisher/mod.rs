@@ -14,6 +14,7 @@ mod interfaces;
 mod limits;
 mod notice;
 mod operations;
+mod producer;
 mod receiver;
 mod retrieval;
 mod rpc_error;
@@ -43,6 +44,9 @@ pub use host::{AccessControl, DataSource, Reader};
 pub use interfaces::Interfaces;
 pub use limits::PublisherLimits;
 pub(crate) use operations::Reply;
+pub(crate) use producer::Producer;
+#[cfg(feature = "tpm")]
+pub(crate) use producer::{Item, Outcome};
 pub(crate) use receiver::{Batch, Receiver};
 pub(crate) use retrieval::Query;
 pub(crate) use rpc_error::{RpcError, Tag};
@@ -70,6 +74,7 @@ struct Setting {
     schema: Arc<Schema>,
     sources: Vec<Box<dyn DataSource>>,
     access: Option<Box<dyn AccessControl>>,
+    producer: Option<Box<dyn Producer>>,
     /// The paths of nodes that change too often to be reported on change.
     volatile: Vec<String>,
     leaves: SignatureLeaves,
@@ -173,6 +178,10 @@ impl Publisher {
 }
 
 impl Setting {
+    fn producer_of(&self, stream: &str) -> Option<&dyn Producer> {
+        self.producer.as_deref().filter(|producer| producer.stream() == stream)
+    }
+
     fn counters(&self) -> PublisherCounters {
         let count = |counter: &AtomicU64| counter.load(Ordering::Relaxed);
         PublisherCounters {

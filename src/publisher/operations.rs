@@ -6,7 +6,7 @@ use super::engine::Engine;
 use super::filter::Filter;
 use super::subscribe::Request;
 use super::terms::number_in;
-use super::{Caller, Datastore, Ending, Operation, Publisher, Query, RpcError, Tag};
+use super::{Caller, Datastore, Ending, Operation, Producer, Publisher, Query, RpcError, Tag};
 use crate::error::printable;
 use crate::schema::{Data, DataNode};
 
@@ -15,20 +15,26 @@ pub(crate) enum Reply {
     Ok,
     /// Leaves, each named as JSON would in the operation's module.
     Leaves(Vec<(&'static str, String)>),
+    /// One member of the output, as RFC 7951 has it.
+    #[cfg_attr(not(feature = "tpm"), allow(dead_code))]
+    Tree(&'static str, serde_json::Value),
     /// The content of `data`.
     Data(Data),
 }
 
 impl Publisher {
     /// The operations that work on both protocols.
-    pub(crate) const OPERATIONS: [&str; 6] = [
-        "ietf-subscribed-notifications:establish-subscription",
-        "ietf-subscribed-notifications:modify-subscription",
-        "ietf-subscribed-notifications:delete-subscription",
-        "ietf-subscribed-notifications:kill-subscription",
-        "ietf-yang-push:resync-subscription",
-        "ietf-netconf-monitoring:get-schema",
-    ];
+    pub(crate) fn operations(&self) -> Vec<&'static str> {
+        let own = [
+            "ietf-subscribed-notifications:establish-subscription",
+            "ietf-subscribed-notifications:modify-subscription",
+            "ietf-subscribed-notifications:delete-subscription",
+            "ietf-subscribed-notifications:kill-subscription",
+            "ietf-yang-push:resync-subscription",
+            "ietf-netconf-monitoring:get-schema",
+        ];
+        [&own, self.producer().map(Producer::operations).unwrap_or_default()].concat()
+    }
 
     /// Runs an RPC or action. `is_legacy` marks an `establish-subscription` that came as RFC 5277's
     /// `create-subscription`. This may block on a source or on the disk.
@@ -102,7 +108,12 @@ impl Publisher {
                 let request = request();
                 self.engine().manage_sessions(&request).map(|()| Reply::Ok)
             }
-            _ => Err(unsupported()),
+            (module, _) => {
+                let has_it = |own: &&dyn Producer| {
+                    own.operations().contains(&format!("{module}:{name}").as_str())
+                };
+                self.producer().filter(has_it).ok_or_else(unsupported)?.invoke(input)
+            }
         }
     }
 

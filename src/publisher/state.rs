@@ -43,7 +43,7 @@ impl Engine {
         if wants("system-capabilities") {
             data = self.capabilities(setting, data)?;
         }
-        if wants("subscriptions") || wants("filters") {
+        if ["subscriptions", "filters", "rats-support-structures"].into_iter().any(wants) {
             data.merge(self.config.running.copy()?)?;
             data = self.subscriptions(data, now)?;
         }

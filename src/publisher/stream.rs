@@ -81,7 +81,9 @@ impl Stream {
 
     /// Sends `flow` what it has not had yet, as far as its receiver has room.
     pub fn feed(&mut self, name: &str, flow: &mut Flow, setting: &Setting, now: Timestamp) {
-        if flow.cursor < self.first && flow.can_send() {
+        if setting.producer_of(name).is_some() {
+            return flow.is_catching_up = false;
+        } else if flow.cursor < self.first && flow.can_send() {
             // The log moved on under a slow replay. The pair of notices marks the gap.
             flow.suspend_for_receiver(setting, now);
             flow.cursor = self.first;
@@ -102,11 +104,7 @@ impl Stream {
             if flow.terms.stop.is_some_and(|stop| record.time > stop) {
                 continue;
             }
-            // A filter that fails here passed its check at the start, and selects nothing.
-            if !setting.allows(flow.reader(), name, &mut record.event)
-                || !flow.terms.selection.filter.passes(&record.event).unwrap_or(false)
-            {
-                flow.excluded += 1;
+            if !flow.wants(setting, name, &mut record.event) {
                 continue;
             }
             match record.encoded(setting, flow.terms.encoding) {

@@ -61,6 +61,11 @@ impl Engine {
         self.check(setting, &terms, Reader::User(&caller.user), sourced, now)?;
 
         let id = self.next_id();
+        if let Target::Stream { name, replay_from } = &terms.target
+            && let Some(producer) = setting.producer_of(name)
+        {
+            producer.admit(id, input, *replay_from, &self.config.running)?;
+        }
         let mut output = vec![("id", id.to_string())];
         if let Target::Stream { name, replay_from: Some(from) } = &terms.target {
             let revised = self.streams.get(name).and_then(|stream| stream.revised_start(*from));

@@ -23,6 +23,9 @@ const RENDERINGS: &[(&str, &str, &str)] = renderings![
     "ietf-restconf-subscribed-notifications" @ "2019-11-17",
     "ietf-subscribed-notif-receivers" @ "2026-06-30",
     "ietf-system-capabilities" @ "2022-02-17",
+    "ietf-tcg-algs" @ "2024-12-05",
+    "ietf-tpm-remote-attestation" @ "2024-12-05",
+    "ietf-tpm-remote-attestation-stream" @ "2024-07-06",
     "ietf-udp-client" @ "2026-06-15",
     "ietf-udp-notif-transport" @ "2025-06-04",
     "ietf-yang-instance-data" @ "2022-02-17",
@@ -32,6 +35,7 @@ const RENDERINGS: &[(&str, &str, &str)] = renderings![
     "ietf-yp-notification" @ "2026-05-11",
     "ietf-yp-observation" @ "2026-05-11",
     "ietf-yp-provenance" @ "2025-05-09",
+    "yang-provenance-attestation" @ "2026-12-19",
     "yang-provenance-publisher" @ "2026-12-19",
 ];
 

@@ -15,6 +15,8 @@ mod socket;
 mod udp;
 mod user;
 
+#[cfg(feature = "tpm")]
+pub(crate) use client::answer::leaves;
 pub use client::{Subscriber, SubscriberBuilder, Subscription};
 pub use server::{Server, ServerBuilder};
 pub(crate) use udp::Reassembly;

@@ -1,8 +1,9 @@
-//! Writes operations' output and errors, which NETCONF and RESTCONF have in common.
+//! Writes operations' input, output and errors, which NETCONF and RESTCONF have in common.
 
 use serde_json::{Map, Value, json};
 
 use crate::canonical::xml::{escape_attribute, escape_text};
+use crate::document::IETF_PREFIX;
 use crate::publisher::RpcError;
 use crate::schema::Schema;
 
@@ -82,4 +83,35 @@ pub(super) fn error_json(error: &RpcError) -> Value {
         out["error-info"] = leaves_json("ietf-netconf:", &error.info).into();
     }
     out
+}
+
+/// The RFC 7951 member `name` as XML. Its modules must be this project's, the IETF's or IANA's,
+/// whose namespaces follow from their names; those that a value names are declared as prefixes.
+pub(super) fn to_xml(name: &str, value: &Value) -> String {
+    let namespace = |module: &str| match module.strip_prefix("yang-provenance-") {
+        Some(own) => format!("urn:yang-provenance:{own}"),
+        None => format!("{IETF_PREFIX}{module}"),
+    };
+    let (mut attributes, local) = match name.split_once(':') {
+        Some((module, local)) => (attribute("xmlns", &namespace(module)), local),
+        None => (String::new(), name),
+    };
+    match value {
+        Value::Array(entries) => entries.iter().map(|entry| to_xml(name, entry)).collect(),
+        Value::Object(members) => {
+            let inner: String = members.iter().map(|(name, value)| to_xml(name, value)).collect();
+            format!("<{local}{attributes}>{inner}</{local}>")
+        }
+        Value::String(text) => {
+            let words = text.split(|c: char| !c.is_ascii_alphanumeric() && !"-:".contains(c));
+            let modules = words.filter_map(|word| Some(word.split_once(':')?.0));
+            let modules =
+                modules.filter(|own| own.starts_with("ietf-") || own.starts_with("iana-"));
+            for module in modules.collect::<std::collections::BTreeSet<_>>() {
+                attributes += &attribute(&format!("xmlns:{module}"), &namespace(module));
+            }
+            leaf(local, &attributes, text)
+        }
+        other => leaf(local, &attributes, &other.to_string()),
+    }
 }

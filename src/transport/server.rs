@@ -152,6 +152,7 @@ impl Server {
             () = accept(netconf, netconf::serve, &service, &places, sessions) => {}
             () = accept(restconf, restconf::serve, &service, &places, streams) => {}
             () = keep_time(&service, publisher_id, collectors) => {}
+            () = produce(&service.publisher) => {}
         }
         let stop = async {
             _ = service.ask(|publisher| publisher.stop(Timestamp::now())).await;
@@ -219,6 +220,19 @@ async fn keep_time(service: &Service, publisher_id: u32, senders: &mut JoinSet<(
         let wait = Duration::try_from(next.duration_since(Timestamp::now())).unwrap_or_default();
         _ = tokio::time::timeout(wait.min(LONGEST), service.publisher.woken()).await;
     }
+}
+
+/// Gives the publisher's producer, which may be slow, its turns. Never completes.
+async fn produce(publisher: &Publisher) {
+    let thread = Pool::new(1);
+    while publisher.producer().is_some() {
+        let own = publisher.clone();
+        thread
+            .run(move || own.producer().map(|producer| producer.advance(&own, Timestamp::now())))
+            .await;
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+    std::future::pending().await
 }
 
 impl std::fmt::Debug for Server {

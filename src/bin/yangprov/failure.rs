@@ -28,6 +28,11 @@ impl Failure {
         Self(message.to_string())
     }
 
+    #[cfg(not(all(feature = "kafka", feature = "tpm")))]
+    pub fn lacking(feature: &str) -> Self {
+        Self(format!("this build lacks the feature \"{feature}\""))
+    }
+
     pub fn tell(&self) -> Status {
         if !self.0.is_empty() {
             crate::remark(self);

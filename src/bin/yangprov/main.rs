@@ -1,5 +1,6 @@
 //! The `yangprov` command. It uses only the library's public API.
 
+mod attest;
 mod audit;
 mod countersign;
 mod failure;
@@ -59,6 +60,8 @@ enum Command {
     Serve(serve::Arguments),
     /// Subscribe to a publisher, and verify each message
     Subscribe(subscribe::Arguments),
+    /// Follow a device's attestation stream, and judge each TPM quote
+    Attest(attest::Arguments),
     /// Keep a transparency log of signatures, and issue and check its receipts
     #[command(subcommand)]
     Log(log::Command),
@@ -81,6 +84,7 @@ fn main() -> ExitCode {
         Command::Inspect(arguments) => arguments.run(),
         Command::Serve(arguments) => on_runtime(arguments.run()),
         Command::Subscribe(arguments) => on_runtime(arguments.run()),
+        Command::Attest(arguments) => on_runtime(arguments.run()),
         Command::Log(command) => command.run(),
         Command::Audit(arguments) => on_runtime(arguments.run()),
         Command::HashPassword(arguments) => arguments.run(),

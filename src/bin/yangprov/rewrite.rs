@@ -35,7 +35,10 @@ impl Rewriting {
             let (mut text, mut errors) = (Vec::new(), Vec::new());
             for (number, line) in batch.lines() {
                 match change(line) {
-                    Ok(changed) => text.extend([&changed[..], b"\n"].into_iter().flatten()),
+                    Ok(changed) => {
+                        text.extend_from_slice(&changed);
+                        text.push(b'\n');
+                    }
                     Err(error) => errors.push((number, error)),
                 }
             }

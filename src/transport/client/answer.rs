@@ -6,7 +6,7 @@ use crate::error::printable;
 use crate::{Encoding, Limits, Result};
 
 /// The value of the first leaf with each of `names`.
-pub(super) fn leaves<const N: usize>(
+pub(crate) fn leaves<const N: usize>(
     answer: &[u8],
     names: [&str; N],
 ) -> Result<[Option<String>; N]> {

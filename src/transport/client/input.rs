@@ -1,11 +1,9 @@
-//! What a client asks for, in a form that can be written as XML or JSON.
+//! What a client asks for.
 
 use std::time::{Duration, SystemTime};
 
 use serde_json::{Map, Value, json};
 
-use crate::document::IETF_PREFIX;
-use crate::transport::reply::{attribute, leaf};
 use crate::{Error, ErrorKind, Result};
 
 /// The terms of a dynamic subscription. An XPath expression uses module names as prefixes.
@@ -69,33 +67,5 @@ impl Subscription {
             input["replay-start-time"] = json!(time.to_string());
         }
         Ok(input)
-    }
-}
-
-/// The RFC 7951 member `name` as XML. Its modules must be the IETF's or IANA's, whose namespaces
-/// follow from their names; those that a value names are declared as prefixes.
-pub(super) fn to_xml(name: &str, value: &Value) -> String {
-    let namespace = |module| format!("{IETF_PREFIX}{module}");
-    let (mut attributes, local) = match name.split_once(':') {
-        Some((module, local)) => (attribute("xmlns", &namespace(module)), local),
-        None => (String::new(), name),
-    };
-    match value {
-        Value::Array(entries) => entries.iter().map(|entry| to_xml(name, entry)).collect(),
-        Value::Object(members) => {
-            let inner: String = members.iter().map(|(name, value)| to_xml(name, value)).collect();
-            format!("<{local}{attributes}>{inner}</{local}>")
-        }
-        Value::String(text) => {
-            let words = text.split(|c: char| !c.is_ascii_alphanumeric() && !"-:".contains(c));
-            let modules = words.filter_map(|word| Some(word.split_once(':')?.0));
-            let modules =
-                modules.filter(|own| own.starts_with("ietf-") || own.starts_with("iana-"));
-            for module in modules.collect::<std::collections::BTreeSet<_>>() {
-                attributes += &attribute(&format!("xmlns:{module}"), &namespace(module));
-            }
-            leaf(local, &attributes, text)
-        }
-        other => leaf(local, &attributes, &other.to_string()),
     }
 }

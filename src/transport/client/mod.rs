@@ -1,6 +1,6 @@
 //! A client that makes dynamic subscriptions over NETCONF or RESTCONF.
 
-mod answer;
+pub(super) mod answer;
 mod input;
 mod netconf;
 mod restconf;
@@ -173,13 +173,16 @@ impl Subscriber {
     /// Reads `notification-provenance` from the publisher's capabilities. False if it is not there.
     pub async fn has_provenance(&mut self) -> Result<bool> {
         const ROOT: &str = "ietf-system-capabilities:system-capabilities";
+        Ok(self.leaf(ROOT, "notification-provenance").await?.as_deref() == Some("true"))
+    }
+
+    /// The first leaf with this name under a top-level node.
+    pub(crate) async fn leaf(&mut self, root: &str, name: &str) -> Result<Option<String>> {
         let data = match &mut self.0 {
-            Protocol::Netconf(client) => Some(promptly(client.get(ROOT)).await?),
-            Protocol::Restconf(client) => promptly(client.get(ROOT)).await?,
+            Protocol::Netconf(client) => Some(promptly(client.get(root)).await?),
+            Protocol::Restconf(client) => promptly(client.get(root)).await?,
         };
-        let found =
-            data.map(|data| answer::leaves(&data, ["notification-provenance"])).transpose()?;
-        Ok(found.is_some_and(|[value]| value.as_deref() == Some("true")))
+        Ok(data.map(|data| answer::leaves(&data, [name])).transpose()?.and_then(|[value]| value))
     }
 
     /// Establishes a subscription, and returns its id. Over RESTCONF a subscriber holds one at a
@@ -213,7 +216,9 @@ impl Subscriber {
     /// Runs the RPC `module:name`, and returns the whole reply.
     pub(crate) async fn call(&mut self, name: &str, input: &serde_json::Value) -> Result<Vec<u8>> {
         match &mut self.0 {
-            Protocol::Netconf(client) => promptly(client.call(&input::to_xml(name, input))).await,
+            Protocol::Netconf(client) => {
+                promptly(client.call(&super::reply::to_xml(name, input))).await
+            }
             Protocol::Restconf(client) => promptly(client.call(name, input)).await,
         }
     }

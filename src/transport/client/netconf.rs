@@ -10,9 +10,9 @@ use russh::{ChannelStream, Disconnect};
 use serde_json::json;
 use tokio::io::AsyncWriteExt;
 
-use super::input::to_xml;
 use super::{LARGEST, SubscriberBuilder, answer, unusable};
 use crate::transport::netconf::{framing::Framer, hello};
+use crate::transport::reply::to_xml;
 use crate::transport::{NETCONF_NAMESPACE, credentials, io_error, protocol_error};
 use crate::{Error, ErrorKind, Result};
 

@@ -14,9 +14,9 @@ use openssl::x509::X509VerifyResult;
 use serde_json::{Value, json};
 use tokio_openssl::SslStream;
 
-use super::input::to_xml;
 use super::{LARGEST, SubscriberBuilder, answer};
 use crate::canonical::Tree;
+use crate::transport::reply::to_xml;
 use crate::transport::restconf::{events::EventReader, media_type};
 use crate::transport::{credentials, protocol_error};
 use crate::{Encoding, Error, ErrorKind, Limits, Result};

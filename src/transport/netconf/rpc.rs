@@ -8,7 +8,7 @@ use crate::error::printable;
 use crate::publisher::{Caller, Ending, Reply, RpcError, Tag};
 use crate::schema::Schema;
 use crate::transport::NETCONF_NAMESPACE;
-use crate::transport::reply::{attribute, error_xml, leaf, leaves_xml, xmlns};
+use crate::transport::reply::{attribute, error_xml, leaf, leaves_xml, to_xml, xmlns};
 use crate::transport::request::{declarations, parse_operation, read, restate};
 use crate::{Encoding, Publisher, Sids};
 
@@ -105,6 +105,7 @@ fn perform(publisher: &Publisher, caller: &Caller, element: Node<'_>) -> Result<
     Ok(match publisher.invoke(caller, operation, is_legacy, Timestamp::now())? {
         Reply::Ok => b"<ok/>".to_vec(),
         Reply::Leaves(leaves) => leaves_xml(schema, &module, &leaves).into_bytes(),
+        Reply::Tree(name, value) => to_xml(&format!("{module}:{name}"), &value).into_bytes(),
         Reply::Data(data) => {
             let start = format!("<data{}>", xmlns(schema, &module));
             let content = data.print(Encoding::Xml, &Sids::default())?;

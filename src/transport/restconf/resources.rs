@@ -10,7 +10,9 @@ use super::media_type;
 use super::path::{Target, decode, not_found};
 use crate::publisher::{Caller, Datastore, Reply, RpcError, Tag};
 use crate::schema::{Data, Schema};
-use crate::transport::reply::{error_json, error_xml, leaf, leaves_json, leaves_xml, xmlns};
+use crate::transport::reply::{
+    error_json, error_xml, leaf, leaves_json, leaves_xml, to_xml, xmlns,
+};
 use crate::transport::request::{parse_operation, read, restate};
 use crate::{Encoding, Publisher};
 
@@ -127,13 +129,15 @@ impl Call {
                 Ok(Answer::own(self.encoding, first, LIBRARY, json!(LIBRARY)))
             }
             ("operations", "") => {
-                let all = Publisher::OPERATIONS.map(|name| (name, String::new()));
+                let all = Vec::from_iter(
+                    publisher.operations().into_iter().map(|name| (name, String::new())),
+                );
                 let json: Map<_, _> = all.iter().map(|own| (own.0.into(), json!([null]))).collect();
                 Ok(Answer::own(self.encoding, first, &leaves_xml(schema, "", &all), json.into()))
             }
             ("operations", _) => {
                 let name = decode(&rest[1..])?;
-                if !Publisher::OPERATIONS.contains(&name.as_str()) {
+                if !publisher.operations().contains(&name.as_str()) {
                     return Err(not_found(path));
                 } else if self.method != Method::POST {
                     return self.allowing("OPTIONS, POST", schema);
@@ -176,16 +180,17 @@ impl Call {
     fn invoke(&self, publisher: &Publisher, operation: Data) -> Result<Answer, RpcError> {
         let module = operation.root().and_then(|root| root.module()).unwrap_or_default().to_owned();
         let reply = publisher.invoke(&self.caller, operation, false, Timestamp::now())?;
-        let (Reply::Leaves(leaves), schema) = (reply, publisher.schema()) else {
-            return Ok(Answer::empty(204));
+        let schema = publisher.schema();
+        let (xml, json) = match reply {
+            Reply::Leaves(leaves) => {
+                (leaves_xml(schema, &module, &leaves), leaves_json("", &leaves).into())
+            }
+            Reply::Tree(name, value) => (to_xml(name, &value), json!({name: value})),
+            Reply::Ok | Reply::Data(_) => return Ok(Answer::empty(204)),
         };
         let body = match self.encoding {
-            Encoding::Xml => {
-                let (xmlns, leaves) =
-                    (xmlns(schema, &module), leaves_xml(schema, &module, &leaves));
-                format!("<output{xmlns}>{leaves}</output>")
-            }
-            _ => json!({format!("{module}:output"): leaves_json("", &leaves)}).to_string(),
+            Encoding::Xml => format!("<output{}>{xml}</output>", xmlns(schema, &module)),
+            _ => json!({format!("{module}:output"): json}).to_string(),
         };
         Ok(Answer::content(self.encoding, body))
     }

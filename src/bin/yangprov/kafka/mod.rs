@@ -52,18 +52,13 @@ pub struct Forwarding {
 /// Takes messages for a topic, each with its key. Called with none, it waits for the broker to have all.
 pub type Sink = Box<dyn FnMut(Option<(&[u8], &str)>) -> Result<()>>;
 
-#[cfg(not(feature = "kafka"))]
-fn absent<T>() -> Result<T> {
-    Err(Failure::new("this build lacks the feature \"kafka\""))
-}
-
 impl Settings {
     /// `url` is what follows `kafka://`.
     pub fn sink(&self, url: &str) -> Result<Sink> {
         #[cfg(feature = "kafka")]
         return outbox::sink(self, url);
         #[cfg(not(feature = "kafka"))]
-        absent().inspect(|_| _ = url)
+        Err(Failure::lacking("kafka")).inspect(|_| _ = url)
     }
 }
 
@@ -84,6 +79,6 @@ impl Forwarding {
         return member::Member::join(self, url, reading, book)
             .map(|member| Box::new(move || member.run(idle)) as _);
         #[cfg(not(feature = "kafka"))]
-        absent().inspect(|_| _ = (url, reading, idle, book))
+        Err(Failure::lacking("kafka")).inspect(|_| _ = (url, reading, idle, book))
     }
 }

@@ -25,6 +25,7 @@ pub struct Config {
     pub restconf: Restconf,
     pub udp_notif: UdpNotif,
     pub log: Log,
+    pub attestation: super::attestation::Settings,
     limits: Limits,
     pub user: Vec<Spanned<User>>,
     pub receiver: Vec<Spanned<Receiver>>,

@@ -5,14 +5,17 @@ use std::path::{Path, PathBuf};
 use yang_provenance::{Algorithm, Plugin, PublicKey, Signer};
 
 use super::Arguments;
+use super::attestation::{self, Attestation};
 use super::config::Config;
 use crate::failure::{Failure, Result};
 use crate::{files, keygen, options};
 
 pub struct Identity {
     pub kid: String,
+    /// The key's file or URI, and the file with its passphrase.
+    source: (PathBuf, Option<PathBuf>),
     public: Option<PublicKey>,
-    /// Where the public key is kept, if the key is the state folder's own.
+    /// Where the public key is kept, unless that is the public half of another key.
     public_file: Option<PathBuf>,
 }
 
@@ -25,7 +28,8 @@ impl Identity {
     ) -> Result<(Self, Box<dyn Signer>)> {
         let (signing, own) = (&config.signing, arguments.state_dir.join("signing.pem"));
         let uri = signing.key.as_ref().map(|key| key.get_ref()).filter(|key| options::is_uri(key));
-        let given = arguments.key.as_ref().or(uri).cloned();
+        let tcti = attestation::tcti(arguments, config);
+        let given = arguments.key.as_ref().or(uri).map(|key| in_tpm(key, tcti));
         let named = given.map_or_else(|| config.existing(&signing.key), |key| Ok(Some(key)))?;
         let algorithm = signing.algorithm.map(|named| named.0);
         if named.is_none() && may_create && !own.exists() {
@@ -41,8 +45,13 @@ impl Identity {
         let kid = kid.ok_or_else(|| {
             Failure::new("this key does not give its public half, so it needs a kid")
         })?;
-        let public_file = named.is_none().then(|| own.with_added_extension("pub"));
-        Ok((Self { kid, public, public_file }, key))
+        let public_file =
+            (named.is_none() || !own.exists()).then(|| own.with_added_extension("pub"));
+        Ok((Self { kid, source: (named.unwrap_or(own), secret), public, public_file }, key))
+    }
+
+    pub fn certify(&self, attestation: &Attestation) -> Result<()> {
+        attestation.certify(&self.source.0, self.source.1.as_deref())
     }
 
     /// Keeps `signing.pem.pub` true to the key in use.
@@ -57,7 +66,12 @@ impl Identity {
     }
 
     /// Reads the key again, and the file's `[signing]` table. After an error nothing has changed.
-    pub fn reload(&mut self, arguments: &Arguments, plugin: &Plugin) -> Result<()> {
+    pub fn reload(
+        &mut self,
+        arguments: &Arguments,
+        plugin: &Plugin,
+        attestation: &Attestation,
+    ) -> Result<()> {
         let config = Config::read(arguments.config.as_deref())?;
         let (new, key) = Self::load(arguments, &config, false)?;
         if new.kid == self.kid && new.public != self.public {
@@ -65,11 +79,22 @@ impl Identity {
                 "the key is new but the kid is not, so verifiers would take it for a forgery",
             ));
         }
-        plugin.rotate(key, new.kid.as_str())?;
+        new.certify(attestation)?;
+        plugin.rotate(key, new.kid.as_str()).inspect_err(|_| _ = self.certify(attestation))?;
         plugin.set_enabled(config.signing.enabled.unwrap_or(true));
         *self = new;
         self.publish().unwrap_or_else(crate::remark);
         Ok(())
+    }
+}
+
+/// A `tpm:` key that names no TPM is in the one that attests.
+fn in_tpm(key: &Path, tcti: Option<&str>) -> PathBuf {
+    match key.to_str().filter(|key| key.starts_with("tpm:") && !key.contains("tcti=")).zip(tcti) {
+        Some((uri, tcti)) => {
+            format!("{uri}{}tcti={tcti}", if uri.contains('?') { '&' } else { '?' }).into()
+        }
+        None => key.to_owned(),
     }
 }
 

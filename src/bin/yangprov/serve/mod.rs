@@ -1,5 +1,6 @@
 //! `yangprov serve`.
 
+mod attestation;
 mod config;
 mod identity;
 mod subscriptions;
@@ -16,6 +17,7 @@ use yang_provenance::{
     ServerBuilder, Signer, User,
 };
 
+use self::attestation::Attestation;
 use self::config::Config;
 use self::identity::Identity;
 use crate::failure::{About, Failure, Result, Status};
@@ -64,6 +66,9 @@ pub struct Arguments {
     /// Add every signature to the transparency log in this folder
     #[arg(long, value_name = "DIR")]
     log_dir: Option<PathBuf>,
+    /// Serve the attestation stream from this TPM, such as device:/dev/tpmrm0. Add --key tpm: to sign in it
+    #[arg(long, value_name = "TCTI")]
+    tpm: Option<String>,
 }
 
 impl Arguments {
@@ -76,9 +81,14 @@ impl Arguments {
         let folders = modules::folders(&folders)?;
         let _lock = self.lock().about(files::name(&self.state_dir))?;
         let (mut identity, key) = Identity::load(&self, &config, true)?;
+        let attestation = Attestation::start(&self, &config)?;
+        identity.certify(&attestation)?;
         identity.publish()?;
         let (publisher, log) = (self.publisher(&config, key, &identity.kid)?, self.log(&config)?);
-        let publisher = folders.into_iter().fold(publisher, PublisherBuilder::yang_dir).build()?;
+        let publisher = folders
+            .into_iter()
+            .fold(attestation.add_to(publisher), PublisherBuilder::yang_dir)
+            .build()?;
         publisher.plugin().set_recorder(log.clone().map(|log| log as _));
         let server = self.server(&config, publisher.clone(), users)?.bind().await?;
 
@@ -90,7 +100,9 @@ impl Arguments {
         // A hardware key may take seconds to open, so this has a task of its own.
         tokio::spawn(async move {
             while hangups.recv().await.is_some() {
-                match tokio::task::block_in_place(|| identity.reload(&self, publisher.plugin())) {
+                match tokio::task::block_in_place(|| {
+                    identity.reload(&self, publisher.plugin(), &attestation)
+                }) {
                     Ok(()) => _ = say(format!("reloaded kid={}", identity.kid)),
                     Err(error) => remark(format!("the old key stays in use: {error}")),
                 }

@@ -1,0 +1,285 @@
+//! Judges the messages of one subscription. It has no socket, and is given the time.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use base64::Engine;
+use jiff::Timestamp;
+use tss_esapi::interface_types::algorithm::HashingAlgorithm;
+use tss_esapi::structures::{Attest, AttestInfo};
+
+use super::AttestationVerdict::*;
+use super::evidence::{Certification, attested, digest_of};
+use super::{Appraisal, AttestationPolicy, Values, extended};
+use crate::canonical::Node;
+use crate::document::{Document, Input};
+use crate::receipt::merkle::Hash;
+use crate::{Limits, LogEntry, PublicKey, Report, Sids, Verifier};
+
+/// How far a TPM's clock may drift (the draft's section 3.2.2).
+const DRIFT: f64 = 0.15;
+/// The seconds allowed for making a quote and for its way here.
+pub(super) const DELAY: f64 = 2.0;
+
+/// When a quote was made, in seconds on each of three clocks.
+#[derive(Clone, Copy)]
+struct Moment {
+    tpm: f64,
+    event: Option<f64>,
+    /// The verifier's: the earliest that it can have been made, and when it arrived.
+    own: (f64, f64),
+}
+
+pub(super) struct Appraiser {
+    policy: AttestationPolicy,
+    nonce: Vec<u8>,
+    certified: Result<PublicKey, &'static str>,
+    /// For each PCR, its value from each of the ways that it can start.
+    rebuilt: BTreeMap<u8, Vec<Hash>>,
+    counters: Option<(u32, u32)>,
+    /// The first quote, whose nonce proves its time, and the latest.
+    moments: Option<[Moment; 2]>,
+}
+
+/// PCR 0 starts with the locality of the TPM's startup, and 17 to 22 with ones until a dynamic launch.
+fn starts(pcr: u8) -> Vec<Hash> {
+    match pcr {
+        0 => [0, 3, 4]
+            .map(|locality| std::array::from_fn(|at| if at == 31 { locality } else { 0 }))
+            .into(),
+        17..=22 => vec![[0xff; 32], [0; 32]],
+        _ => vec![[0; 32]],
+    }
+}
+
+/// The nodes at a path of local names.
+fn all<'t>(document: Document<'t>, from: Node<'t>, path: &[&str]) -> Vec<Node<'t>> {
+    path.iter().fold(vec![from], |nodes, name| {
+        let members = nodes.into_iter().flat_map(|node| document.members(node));
+        members
+            .filter(|member| document.local_name(*member) == Some(name))
+            .flat_map(|member| document.entries(member))
+            .collect()
+    })
+}
+
+fn binary<'t>(document: Document<'t>, parent: Node<'t>, name: &str) -> Option<Vec<u8>> {
+    base64::prelude::BASE64_STANDARD
+        .decode(all(document, parent, &[name]).first()?.text()?.trim())
+        .ok()
+}
+
+fn index<'t>(document: Document<'t>, leaf: Node<'t>) -> Option<u8> {
+    document.scalar(leaf)?.trim().parse().ok()
+}
+
+impl Appraiser {
+    /// Times count from the moment that `nonce` was made.
+    pub fn new(
+        policy: AttestationPolicy,
+        nonce: Vec<u8>,
+        certification: Option<&Certification>,
+    ) -> Self {
+        let rebuilt = policy.pcrs.keys().map(|pcr| (*pcr, starts(*pcr))).collect();
+        let mut appraiser =
+            Self { policy, nonce, certified: Err(""), rebuilt, counters: None, moments: None };
+        appraiser.certify(certification);
+        appraiser
+    }
+
+    pub fn certify(&mut self, certification: Option<&Certification>) {
+        self.certified = certification
+            .ok_or("the device has no certification of it")
+            .and_then(|own| own.check(&self.policy.key));
+    }
+
+    /// The report on a message's own signature, and the key if that is the certified one.
+    pub fn check_signature(
+        &self,
+        message: &[u8],
+    ) -> Result<(Report, Option<PublicKey>), Appraisal> {
+        let valid = |verifier: &Verifier| verifier.verify(message).ok().filter(Report::is_valid);
+        let tied =
+            self.certified.as_ref().ok().and_then(|key| {
+                Some((valid(&Verifier::with_key(key.clone()))?, Some(key.clone())))
+            });
+        let found = tied.or_else(|| Some((valid(self.policy.uncertified.as_ref()?)?, None)));
+        found.ok_or_else(|| match (&self.certified, &self.policy.uncertified) {
+            (_, Some(_)) => Failed.because("a notification is not signed by a trusted key"),
+            (Ok(_), _) => UncertifiedKey
+                .because("a notification was changed, or is not signed by the certified key"),
+            (Err(why), _) => {
+                UncertifiedKey.because(format!("the signing key is not tied to the TPM: {why}"))
+            }
+        })
+    }
+
+    /// A quote gives an appraisal. Any other message gives one only if something is wrong with it.
+    pub fn appraise(&mut self, message: &[u8], now: Duration) -> Option<Appraisal> {
+        self.read(message, now.as_secs_f64()).unwrap_or_else(Some)
+    }
+
+    fn read(&mut self, message: &[u8], now: f64) -> Result<Option<Appraisal>, Appraisal> {
+        let (report, signing_key) = self.check_signature(message)?;
+        let (limits, sids) = (Limits::default(), Sids::default());
+        let input = Input::read(message, &limits).map_err(|error| Failed.because(error))?;
+        let tree = input.parse(&limits).map_err(|error| Failed.because(error))?;
+        let document = Document { tree: &tree, sids: &sids };
+        let (envelope, unreadable) = (document.root_in(tree.root()), || {
+            Failed.because("a notification lacks a leaf that it needs")
+        });
+        for extend in all(document, envelope, &["contents", "pcr-extend"]) {
+            self.rebuild(document, extend).ok_or_else(unreadable)?;
+        }
+        let Some(quote) = all(document, envelope, &["contents", "tpm20-attestation"]).pop() else {
+            return Ok(None);
+        };
+        let (data, signature) = binary(document, quote, "quote-data")
+            .zip(binary(document, quote, "quote-signature"))
+            .ok_or_else(unreadable)?;
+        let value = |entry| {
+            Some((
+                index(document, *all(document, entry, &["pcr-index"]).first()?)?,
+                binary(document, entry, "pcr-value")?.try_into().ok()?,
+            ))
+        };
+        let values: Values = all(document, quote, &["unsigned-pcr-values", "pcr-values"])
+            .into_iter()
+            .filter_map(value)
+            .collect();
+
+        let attest = self.check_quote(&data, &signature, &values)?;
+        let event = report.envelope.and_then(|header| header.event_time?.parse::<Timestamp>().ok());
+        self.check_freshness(&attest, event.map(|time| time.as_duration().as_secs_f64()), now)?;
+        let appraisal = match self.check_values(&values) {
+            Ok(found) if signing_key.is_some() => Appraisal {
+                signing_key,
+                ..Valid.because(found + "; the signing key cannot leave this TPM")
+            },
+            Ok(found) => Valid.because(found + "; the signing key is not tied to this TPM"),
+            Err(appraisal) => appraisal,
+        };
+        Ok(Some(Appraisal { pcrs: values, ..appraisal }))
+    }
+
+    fn rebuild<'t>(&mut self, document: Document<'t>, extend: Node<'t>) -> Option<()> {
+        let changed = all(document, extend, &["pcr-index-changed"]);
+        for event in all(document, extend, &["attested-event", "attested-event"]) {
+            let named =
+                event.subtree().find(|node| document.local_name(*node) == Some("pcr-index"));
+            let pcr = index(document, if let [only] = changed[..] { only } else { named? })?;
+            let digest = binary(document, event, "extended-with")?;
+            self.rebuilt
+                .get_mut(&pcr)
+                .into_iter()
+                .flatten()
+                .for_each(|value| *value = extended(value, &digest));
+        }
+        Some(())
+    }
+
+    fn check_quote(
+        &self,
+        data: &[u8],
+        signature: &[u8],
+        values: &Values,
+    ) -> Result<Attest, Appraisal> {
+        let found = attested(&self.policy.key, data, signature);
+        let (attest, signature) = found.ok_or_else(|| {
+            Failed.because("the quote is not signed by the pinned attestation key")
+        })?;
+        let AttestInfo::Quote { info } = attest.attested() else {
+            return Err(Failed.because("this is not a quote"));
+        };
+        let quoted: Vec<u8> = match info.pcr_selection().get_selections() {
+            [bank] if bank.hashing_algorithm() == HashingAlgorithm::Sha256 => bank
+                .selected()
+                .into_iter()
+                .map(|slot| u32::from(slot).trailing_zeros() as u8)
+                .collect(),
+            _ => Vec::new(),
+        };
+        if attest.extra_data().value() != self.nonce {
+            Err(WrongNonce.because("the quote does not have this subscription's nonce"))
+        } else if !values.keys().eq(&quoted)
+            || !self.policy.pcrs.keys().all(|pcr| quoted.contains(pcr))
+        {
+            Err(Failed.because("the quote is not of the PCRs that were asked for and listed"))
+        } else if digest_of(values, &signature).as_deref() != Some(info.pcr_digest().value()) {
+            Err(Failed.because("the PCR values are not those that the TPM signed"))
+        } else {
+            Ok(attest)
+        }
+    }
+
+    fn check_freshness(
+        &mut self,
+        attest: &Attest,
+        event: Option<f64>,
+        now: f64,
+    ) -> Result<(), Appraisal> {
+        let clock = attest.clock_info();
+        let counters = (clock.reset_count(), clock.restart_count());
+        if *self.counters.get_or_insert(counters) != counters {
+            return Err(Restarted.because("the TPM's reset or restart counter has moved"));
+        }
+        let mut own = Moment { tpm: clock.clock() as f64 / 1000.0, event, own: (now, now) };
+        let Some([first, latest]) = self.moments else {
+            own.own.0 = 0.0;
+            self.moments = Some([own; 2]);
+            return Ok(());
+        };
+        if own.tpm <= latest.tpm {
+            return Err(NotFresh.because("the quote is no newer than the last, so it is a replay"));
+        }
+        for earlier in [first, latest] {
+            let (ticked, at_least, at_most) =
+                (own.tpm - earlier.tpm, now - earlier.own.1, now - earlier.own.0);
+            let by_events = own.event.zip(earlier.event).map(|(new, old)| new - old);
+            if ticked < at_least * (1.0 - DRIFT) - DELAY {
+                return Err(NotFresh.because(format!(
+                    "the quote is old: the TPM's clock went {ticked:.1} s in {at_least:.1} s"
+                )));
+            } else if let Some(passed) = by_events
+                .into_iter()
+                .chain([at_most])
+                .find(|passed| ticked > passed * (1.0 + DRIFT) + DELAY)
+            {
+                // The next quote is measured from this one, so that one hiccup is one verdict.
+                self.moments = Some([first, own]);
+                return Err(NotFresh
+                    .because(format!("the TPM's clock went {ticked:.1} s in {passed:.1} s")));
+            }
+        }
+        self.moments = Some([first, own]);
+        Ok(())
+    }
+
+    /// What the values were held to.
+    fn check_values(&self, values: &Values) -> Result<String, Appraisal> {
+        let (mut known, mut rebuilt) = (Vec::new(), Vec::new());
+        for (pcr, good) in &self.policy.pcrs {
+            let value = values.get(pcr).copied().unwrap_or_default();
+            if good.contains(&value) {
+                known.push(pcr.to_string());
+            } else if !good.is_empty() {
+                return Err(UnexpectedValue.because(format!(
+                    "PCR {pcr} is {}, which is not known to be good",
+                    LogEntry(value)
+                )));
+            } else if self.rebuilt.get(pcr).is_some_and(|all| all.contains(&value)) {
+                rebuilt.push(pcr.to_string());
+            } else {
+                return Err(HistoryMismatch.because(format!(
+                    "the extends that were received do not lead to the value of PCR {pcr}"
+                )));
+            }
+        }
+        let parts = [("known-good", known), ("explained by their history only", rebuilt)];
+        let parts = parts
+            .into_iter()
+            .filter(|(_, pcrs)| !pcrs.is_empty())
+            .map(|(how, pcrs)| format!("PCRs {how}: {}", pcrs.join(" ")));
+        Ok(parts.collect::<Vec<_>>().join("; "))
+    }
+}
