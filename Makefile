@@ -13,11 +13,15 @@ VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' ffi/Cargo.toml)
 # Every feature but yang5, which takes the place of yang2.
 OPTIONAL = --features kafka,pkcs11,tpm
 
-.PHONY: run test lint bench library install setup-run setup-test setup-library
+.PHONY: run run-attestation test lint bench library install setup-run setup-attestation setup-test setup-library
 
 run: setup-run
 	cargo build --locked
 	tools/demo
+
+run-attestation: setup-attestation
+	cargo build --locked --features tpm
+	tools/demo-attestation
 
 test: setup-test
 	cargo test --locked --all-features --lib --test plugin --test server
@@ -53,5 +57,5 @@ install: library
 	sed 's|@PREFIX@|$(PREFIX)|; s|@LIBDIR@|$(LIBDIR)|; s|@VERSION@|$(VERSION)|; s|@PRIVATE@|$(if $(findstring tpm,$(FEATURES)),-ltss2-esys -ltss2-sys -ltss2-mu -ltss2-tctildr)|' \
 		ffi/yangprov.pc.in >$(DESTDIR)$(LIBDIR)/pkgconfig/yangprov.pc
 
-setup-run setup-test setup-library:
+setup-run setup-attestation setup-test setup-library:
 	@tools/setup $(@:setup-%=%)

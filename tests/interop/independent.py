@@ -213,7 +213,9 @@ def verify(document, key, method="envelope", profile="draft-05", bound=None):
     assert bound in (None, BINDING in header)
     message = Message(protected, cose_key(key), tree.content(), profile)
     message._signature = signature
-    return message.verify_signature() and (BINDING not in header or header[BINDING] == tree.binding())
+    return message.verify_signature() and (
+        BINDING not in header or header[BINDING] == tree.binding()
+    )
 
 
 def sign(document, key, algorithm, kid, method="envelope", profile="draft-05", bound=False):

@@ -1,10 +1,17 @@
 """The renderings in yang/ compile to the same trees as the published modules."""
 
+import re
+
 from product import ROOT, shared
 from pyang import context, repository
 
 FACTS = ["key", "mandatory", "default", "units", "min-elements", "ordered-by", "if-feature"]
 LIMITS = ["enum", "bit", "range", "length", "pattern", "base", "path", "require-instance"]
+# What the renderings say that they leave out.
+LEFT_OUT = (
+    "dtls|tpm12|mtpm|compute-node|physical-index|keystore-ref|log-retrieval|^ietf-tcg-algs identity"
+    "|^ietf-tpm-remote-attestation identity|tpm20-attestation-challenge/.*certificate-name"
+)
 
 
 def arguments(statement, keywords):
@@ -73,5 +80,5 @@ def test_each_rendering_has_the_published_nodes_and_types(tmp_path):
     ours, published = facts(tmp_path), facts(shared("yang"))
     assert any(path.endswith("envelope/ietf-yp-provenance:provenance") for path in ours)
     for path in ours.keys() | published.keys():
-        # The UDP-notif rendering says that it leaves DTLS out.
-        assert ours.get(path) == published.get(path) or "dtls" in path, path
+        is_left_out = path not in ours and re.search(LEFT_OUT, path)
+        assert ours.get(path) == published.get(path) or is_left_out, path
