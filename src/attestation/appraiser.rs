@@ -87,6 +87,10 @@ impl Appraiser {
         appraiser
     }
 
+    pub fn has_quote(&self) -> bool {
+        self.moments.is_some()
+    }
+
     pub fn certify(&mut self, certification: Option<&Certification>) {
         self.certified = certification
             .ok_or("the device has no certification of it")

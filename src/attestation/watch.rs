@@ -13,6 +13,10 @@ use super::{Appraisal, AttestationPolicy, CERTIFICATION, MODULE, STREAM, base64}
 use crate::transport::leaves;
 use crate::{Error, ErrorKind, Result, Subscriber, SubscriberBuilder, Subscription};
 
+/// How many waits for a quote one nonce lasts. The drift that is allowed grows with a nonce's age,
+/// and so does the time for which quotes could be held back.
+const NONCE_LIFE: u32 = 10;
+
 /// Appraises each quote of one device as it comes.
 ///
 /// ```no_run
@@ -59,9 +63,9 @@ impl AttestationWatch {
     /// Waits for the next quote, a bad message, or the end of a heartbeat.
     ///
     /// The first call subscribes with a new nonce, and so does the one after a restart of the TPM, an
-    /// error, or a call that was cancelled.
+    /// error, or a call that was cancelled. A nonce is also renewed after about ten heartbeats.
     pub async fn next_appraisal(&mut self) -> Result<Appraisal> {
-        let mut session = match self.session.take() {
+        let mut session = match self.session.take().filter(Session::is_young) {
             Some(session) => session,
             None => self.subscribe().await?,
         };
@@ -113,6 +117,12 @@ impl AttestationWatch {
 }
 
 impl Session {
+    /// The first quote's delay is the measure for the rest, so it gets only one wait.
+    fn is_young(&self) -> bool {
+        let waits = if self.appraiser.has_quote() { NONCE_LIFE } else { 1 };
+        self.started.elapsed() < self.patience * waits
+    }
+
     async fn next(&mut self) -> Result<Appraisal> {
         loop {
             // A stream of other messages must not hold the deadline off.

@@ -21,7 +21,7 @@ const OTHERS: &str = "(others)";
 pub enum Finding {
     /// Numbers before it are missing, for now.
     Gap,
-    /// Its number has been seen already, or is too old to tell.
+    /// Its number has been seen already or is too old to tell, or its time is of an earlier run.
     Replay,
     /// It came after a later one.
     Reordered,

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
 use super::Finding;
 
@@ -13,12 +13,16 @@ const MOST_GAPS: usize = 64;
 const EARLY: i64 = 64;
 /// The most messages that a gap across the wrap may have lost. A wider one is a restart.
 const WIDEST_WRAP: i64 = 1 << 16;
+/// How far a later message's time may lie before that of its run's first.
+const CLOCK_SLACK: SignedDuration = SignedDuration::from_secs(5);
 
 /// The numbers of one run of a publisher, counted on past 32 bits.
 #[derive(Debug)]
 struct Run {
     seen: Range<i64>,
     gaps: VecDeque<Range<i64>>,
+    /// The number and time of the message that came first.
+    first: (i64, Option<Timestamp>),
     latest: Option<Timestamp>,
 }
 
@@ -34,7 +38,8 @@ pub(super) type Step = (Option<Finding>, i64);
 
 impl Run {
     fn new(number: i64, time: Option<Timestamp>) -> Self {
-        Self { seen: number..number + 1, gaps: VecDeque::new(), latest: time }
+        let first = (number, time);
+        Self { seen: number..number + 1, gaps: VecDeque::new(), first, latest: time }
     }
 
     /// The nearest of the counts that end in these 32 bits.
@@ -52,8 +57,12 @@ impl Run {
         }
     }
 
-    fn take(&mut self, number: i64) -> Step {
-        let step = if number >= self.seen.end {
+    fn take(&mut self, number: i64, time: Option<Timestamp>) -> Step {
+        // A genuine message of an older run must not take the place of one that was dropped.
+        let lead = self.first.1.zip(time).map(|(first, own)| first.duration_since(own));
+        let step = if number > self.first.0 && lead > Some(CLOCK_SLACK) {
+            (Some(Finding::Replay), 0)
+        } else if number >= self.seen.end {
             let (gap, wraps) = (self.seen.end..number, number >> 32 != (self.seen.end - 1) >> 32);
             let count = gap.end - gap.start;
             self.seen.end = number + 1;
@@ -86,10 +95,7 @@ impl Sequence {
         let (wide, is_newest) = (run.widen(number), time > run.latest);
         if let Some(old) = self.previous.as_mut().filter(|old| time.is_some() && time <= old.latest)
         {
-            // Its number is that of the old run, unless it is a replayed event of the new one.
-            if wide != run.seen.end {
-                return old.take(old.widen(number));
-            }
+            return old.take(old.widen(number), time);
         }
         let goes_back = wide < run.seen.end && (number <= 1 || run.gap_with(wide).is_none());
         let leaps = wide >> 32 != (run.seen.end - 1) >> 32 && wide - run.seen.end > WIDEST_WRAP;
@@ -97,14 +103,15 @@ impl Sequence {
             // A run starts at 0 or 1, so any before this one are missing.
             let mut new = Run::new(number.min(1).into(), time);
             new.seen.end -= i64::from(number > 1);
-            let missing = if number > 1 { new.take(number.into()).1 } else { 0 };
+            let missing = if number > 1 { new.take(number.into(), time).1 } else { 0 };
+            new.first.0 = number.into();
             self.previous = self.current.replace(new);
             return (Some(Finding::Restart), missing);
         } else if leaps {
             return (Some(Finding::Replay), 0);
         }
         run.latest = run.latest.max(time);
-        run.take(wide)
+        run.take(wide, time)
     }
 }
 
@@ -151,6 +158,21 @@ mod tests {
             follow(&[&before[..], &[(500, 1), (2, 11)]].concat()),
             (vec![Gap, Restart, Replay], 1)
         );
+    }
+
+    #[test]
+    fn an_older_run_s_message_cannot_stand_in_for_a_dropped_one() {
+        let old = [(1, 1), (2, 2), (3, 3)];
+        assert_eq!(
+            follow(&[&old[..], &[(1, 4), (2, 2), (3, 6)]].concat()),
+            (vec![Restart, Replay, Gap], 1)
+        );
+        assert_eq!(
+            follow(&[&old[..], &[(1, 20), (1, 30), (2, 2)]].concat()),
+            (vec![Restart, Restart, Replay], 0)
+        );
+        assert_eq!(follow(&[(1, 20), (2, 2), (3, 22)]), (vec![Replay, Gap], 1));
+        assert_eq!(follow(&[(1, 20), (2, 17), (3, 22)]), (vec![], 0));
     }
 
     #[test]

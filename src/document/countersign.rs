@@ -99,7 +99,12 @@ pub(super) fn rewrite(
     let (selected, mut edits) = (document.select(Some(path))?, Vec::new());
     for found in outermost(document, selected)? {
         if let Some(message) = change(document, selected, &found)? {
-            edits.extend(Slot::value_of(found.holder).fill(&message.write()?));
+            let written = message.write()?;
+            // The new label may stand in the protected header already.
+            if let Some(fault) = Sign1::read(&written).and_then(|own| own.signature.header.fault) {
+                return Err(found.holder.error(ErrorKind::Malformed, fault));
+            }
+            edits.extend(Slot::value_of(found.holder).fill(&written));
         }
     }
     if edits.is_empty() {

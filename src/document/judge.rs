@@ -120,6 +120,7 @@ impl<'a, 't> Judge<'a, 't> {
             covers_root,
             uncovered: self.uncovered(found, &reading, covers_root),
             countersignatures,
+            parts: Default::default(),
         };
         let covers_header = covers_root && self.scope.envelope.is_some() && (bound || !on_contents);
         Ok(Judged { report, fatal, covers_header })

@@ -7,7 +7,8 @@ use ciborium::Value;
 use super::countersign::{outermost, rewrite};
 use super::scan::{Found, check_count};
 use super::verify::Keys;
-use super::{Document, Input, Verifier};
+use super::{Document, Input, SignatureReport, Verifier};
+use crate::cose::Sign1;
 use crate::error::Result;
 use crate::keys::{Lapse, PublicKey, show_kid};
 use crate::receipt::{LogEntry, RECEIPTS, Receipt, TreeHead, refused};
@@ -16,6 +17,14 @@ const MOST_RECEIPTS: usize = 16;
 
 fn attached<'a>(found: &'a Found<'_>) -> &'a [Value] {
     found.message.parameter(RECEIPTS).and_then(Value::as_array).map_or(&[], Vec::as_slice)
+}
+
+impl SignatureReport {
+    /// What a transparency log holds for this signature.
+    pub fn log_entry(&self) -> Result<LogEntry> {
+        let (protected, signature) = self.parts.clone();
+        Ok(LogEntry::of_new(&Sign1::write_new(protected, signature)?))
+    }
 }
 
 impl Verifier {
@@ -60,6 +69,7 @@ impl Verifier {
     }
 
     /// Checks that such a log has only grown since it had the head `old`, and returns its newer head.
+    /// As above, the new root is signed and the size beside it is not.
     pub fn verify_consistency(&self, receipt: &[u8], old: &TreeHead) -> Result<TreeHead> {
         let receipt = Receipt::read(receipt)?;
         receipt.consistency(self.log_key(&receipt)?, old)

@@ -97,6 +97,8 @@ pub struct SignatureReport {
     pub uncovered: Vec<String>,
     /// The countersignatures on it.
     pub countersignatures: Vec<CountersignatureReport>,
+    /// Its protected header and its signature value.
+    pub(super) parts: (Vec<u8>, Vec<u8>),
 }
 
 /// One countersignature in a [`Report`]. A valid one never makes a document valid.

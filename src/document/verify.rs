@@ -138,6 +138,10 @@ impl Verifier {
                     (Verdict::Failed, Some(format!("the signature is right, but {why}")));
             }
         }
+        let with_parts = |(judged, found): (Judged, Found<'_>)| {
+            let own = found.message.signature;
+            super::SignatureReport { parts: (own.protected, own.bytes), ..judged.report }
+        };
         Ok(Report {
             verdict,
             reason,
@@ -146,7 +150,7 @@ impl Verifier {
             header_protected: judged
                 .iter()
                 .any(|j| j.covers_header && j.report.verdict == Verdict::Valid),
-            signatures: judged.into_iter().map(|judged| judged.report).collect(),
+            signatures: judged.into_iter().zip(all).map(with_parts).collect(),
         })
     }
 

@@ -24,6 +24,10 @@ pub fn open_key(
     algorithm: Option<Algorithm>,
 ) -> Result<Box<dyn Signer>> {
     let name = name.as_ref();
+    // First of all, since any other error about a mistyped URI could quote the PIN.
+    if name.to_string_lossy().to_ascii_lowercase().contains("pin-value=") {
+        return Err(key_error("others can see a PIN in a URI; use pin-source=FILE"));
+    }
     match name.to_str().and_then(|uri| uri.split_once(':')) {
         #[cfg(feature = "pkcs11")]
         Some(("pkcs11", rest)) => super::hardware::pkcs11::open(rest, secret, algorithm),

@@ -118,7 +118,7 @@ impl Log {
 
     /// Where an entry is, if it is in the log.
     pub fn index_of(&self, entry: &LogEntry) -> Result<Option<u64>> {
-        self.read(|store| store.index_of(entry))
+        self.read(|store| store.index_in_tree(entry))
     }
 
     /// Reads the whole store and hashes the tree again. Damage is an error.

@@ -128,10 +128,18 @@ impl<'a> Store<'a> {
     pub fn index_of(&self, entry: &LogEntry) -> Result<Option<u64>, Fault> {
         let mut query =
             self.connection.prepare_cached("SELECT position FROM leaves WHERE entry = ?")?;
-        Ok(query
-            .query_row([entry.0], |row| row.get::<_, i64>(0))
-            .optional()?
-            .map(|index| index as u64))
+        let index = query.query_row([entry.0], |row| row.get::<_, i64>(0)).optional()?;
+        Ok(index.map(|index| index as u64))
+    }
+
+    /// As [`index_of`](Self::index_of), but a row that the tree does not hash is damage.
+    pub fn index_in_tree(&self, entry: &LogEntry) -> Result<Option<u64>, Fault> {
+        match self.index_of(entry)? {
+            Some(index) if index >= self.head.size || self.row(index)?.entry != *entry => {
+                Err(Fault::Damaged("it has an entry outside its tree".to_owned()))
+            }
+            found => Ok(found),
+        }
     }
 
     pub fn insert(&self, index: u64, row: &Row) -> Result<(), Fault> {

@@ -65,3 +65,16 @@ fn only_outermost_signatures_are_countersigned() {
     assert_eq!(counts, [1, 0]);
     assert_eq!(signer.countersign_at(&both, path).unwrap_err().kind(), ErrorKind::AlreadySigned);
 }
+
+#[test]
+fn a_signature_whose_protected_header_has_the_label_is_not_countersigned() {
+    use base64::prelude::{BASE64_STANDARD, Engine};
+    // Tag 18 around [<<{1: -7, 11: 0}>>, {}, nil, h''].
+    let message = BASE64_STANDARD.encode(b"\xd2\x84\x45\xa2\x01\x26\x0b\x00\xa0\xf6\x40");
+    let leaf = format!(r#""ietf-yp-provenance:provenance":"{message}","hostname""#);
+    let envelope = JSON_ENVELOPE.replace(r#""hostname""#, &leaf);
+    assert_says(
+        pair().0.countersign(envelope.as_bytes()).unwrap_err(),
+        "duplicate header label 11",
+    );
+}

@@ -157,6 +157,27 @@ fn signatures_nest_from_the_inside_out() {
 }
 
 #[test]
+fn an_outer_signature_covers_the_inner_signatures_themselves() {
+    let (signer, verifier) = pair();
+    let ways = || [leaf(), Placement::new(Method::Annotation)];
+    for document in three(XML_DATA, JSON_DATA) {
+        for (inner, outer) in ways().into_iter().flat_map(|own| ways().map(|on| (own.clone(), on)))
+        {
+            // ECDSA gives two signatures of the same content, which differ in nothing else.
+            let inner = inner.at("/interfaces/interface[name='eth1']");
+            let [one, other] = [(); 2].map(|()| signer.sign(&document, &inner).unwrap());
+            let start = one.iter().zip(&other).position(|(a, b)| a != b).unwrap();
+            let end = one.iter().zip(&other).rposition(|(a, b)| a != b).unwrap();
+            let both = signer.sign(&one, &outer).unwrap();
+            let report =
+                verifier.verify(&swap(&both, &one[start..=end], &other[start..=end])).unwrap();
+            let verdicts: Vec<_> = report.signatures.iter().map(|own| own.verdict).collect();
+            assert_eq!(verdicts, [Verdict::Failed, Verdict::Valid]);
+        }
+    }
+}
+
+#[test]
 fn an_older_header_is_replaced_and_its_time_kept() {
     let (signer, verifier) = pair();
     let xml = r#"<n:notification xmlns:n="urn:ietf:params:xml:ns:netconf:notification:1.0" xmlns:e="urn:e"><n:eventTime>2026-03-01T09:00:00+01:00</n:eventTime><e:alarm>e:fire</e:alarm></n:notification>"#;

@@ -201,7 +201,7 @@ class Message(Sign1Message):
 
 
 def verify(document, key, method="envelope", profile="draft-05", bound=None):
-    """Whether the root's signature is right. `bound` demands that there is, or is not, a binding."""
+    """Whether the root's signature is right. `bound` demands a binding, or that there is none."""
     tree = load(document, method, profile)
     tagged = cbor2.loads(tree.take())
     protected, _, payload, signature = tagged.value

@@ -1,4 +1,4 @@
-"""For the signing benchmark: prints the best seconds to sign, and to verify, a folder's document."""
+"""For the signing benchmark: prints the best seconds to sign and to verify a folder's document."""
 
 import functools
 import sys

@@ -117,6 +117,7 @@ def test_the_bios_log_is_read_as_tpm2_eventlog_reads_it(device, tpm, ncclient, t
                 int(entry["event-size"]),
             )
             assert int(entry["event-type"]) != NO_ACTION
+            assert entry["pcr-index"] == message.body["pcr-index-changed"]
     theirs = yaml.load(tpm.tool("eventlog", tmp_path / "bios").stdout, yaml.BaseLoader)
     assert len(ours) == 11 and ours == {
         int(own["EventNum"]): (
@@ -127,13 +128,14 @@ def test_the_bios_log_is_read_as_tpm2_eventlog_reads_it(device, tpm, ncclient, t
         for own in theirs["events"]
         if own["EventType"] != "EV_NO_ACTION"
     }
-    values = checkquote(tpm, server, feed.next().body, NONCE)
+    # tpm2_checkquote takes at most seven PCRs.
+    quote = ncclient(server).subscribe(replay(list(range(7))))
+    while (message := quote.next()).name != "tpm20-attestation":
+        pass
+    values = checkquote(tpm, server, message.body, NONCE)
     # tpm2_eventlog 5.4 counts the remark in PCR 0 as an extend, which a TPM does not.
-    assert all(
-        values[int(pcr)].hex() == own[2:]
-        for pcr, own in theirs["pcrs"]["sha256"].items()
-        if pcr != "0"
-    )
+    for pcr in range(1, 7):
+        assert f"0x{values[pcr].hex()}" == theirs["pcrs"]["sha256"][str(pcr)]
 
 
 @pytest.mark.parametrize(("name", "keep"), [("bios", -5), ("bios", 40), ("bios", 0), ("ima", -1)])
@@ -280,6 +282,27 @@ def test_attest_follows_a_rotation_misses_heartbeats_and_recovers_from_a_restart
     until("restarted", ["missed-heartbeat", "not-fresh"])
     assert until("valid", [])["pcrs"] == {"10": "0" * 64}
     assert watch.stop() == 1
+
+
+def test_attest_subscribes_again_before_its_nonce_grows_old(tpm, serve, curl):
+    server = serve('[attestation]\nheartbeat = "1s"', "--tpm", tpm.tcti, "--key", "tpm:")
+    watch, client, seen = Process(YANGPROV, *attest(server), "--pcr", 16), curl(server), set()
+    for _ in range(60):
+        assert watch.line().startswith("valid")
+        seen |= {
+            own["id"] for own in many(client.get(f"{SN}:subscriptions").get("subscription", []))
+        }
+        if len(seen) > 1:
+            break
+    assert (len(seen), watch.stop()) == (2, 0)
+
+
+def test_the_state_folder_of_a_tpm_key_also_serves_a_file_key(device, serve):
+    first = device()
+    in_tpm = first.key.read_bytes()
+    first.stop()
+    second = serve()
+    assert second.state == first.state and second.key.read_bytes() != in_tpm
 
 
 def test_a_configured_subscription_cannot_take_the_stream(device, curl):

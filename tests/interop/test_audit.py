@@ -40,7 +40,7 @@ def test_each_finding_is_put_down_to_its_publisher(audit, keys):
         "replay": [(1, 1), (2, 2), (1, 1)],
         "reorder": [(1, 1), (3, 3), (2, 2)],
         "restart": [(70, 1), (1, 2)],
-        "stale": [(1, 1000), (2, 1)],
+        "stale": [(1, 1), (2, 1000), (3, 2)],
         "wrap": [(2**32 - 1, 1), (0, 2)],
     }
     lines = {
@@ -51,7 +51,7 @@ def test_each_finding_is_put_down_to_its_publisher(audit, keys):
     assert audit(b"\n".join(innocent), 0) == {
         "reorder": {"valid": 3, "reordered": 1},
         "restart": {"valid": 2, "restarts": 1},
-        "stale": {"valid": 2, "stale": 1},
+        "stale": {"valid": 3, "stale": 1},
         "wrap": {"valid": 2, "wraps": 1},
     }
     assert audit(b"\n".join(lines["gap"]), 1) == {"gap": {"valid": 2, "missing": 2}}

@@ -51,7 +51,10 @@ def test_the_published_vectors_through_the_command_line():
 
 def test_an_older_notification_gets_an_envelope_with_its_time(sign, keys):
     time = "2026-02-03T04:05:06.7+01:00"
-    xml = f'<notification xmlns="urn:ietf:params:xml:ns:netconf:notification:1.0"><eventTime>{time}</eventTime><up xmlns="urn:e"/></notification>'
+    xml = (
+        '<notification xmlns="urn:ietf:params:xml:ns:netconf:notification:1.0">'
+        f'<eventTime>{time}</eventTime><up xmlns="urn:e"/></notification>'
+    )
     for document in [
         xml,
         json.dumps({"ietf-restconf:notification": {"eventTime": time, "e:up": {}}}),

@@ -28,6 +28,8 @@ def test_a_mistake_in_a_token_uri_is_named_and_no_pin_is_shown(token, keys, tmp_
     uri, pin = token.add(keys()[0], "telemetry"), f"&pin-source={token.pin}"
     for wrong, cause in [
         (uri + "&pin-value=4711", "pin-source"),
+        (uri + ";pin-value=4711", "pin-source"),
+        (uri.upper() + "&pin-value=4711", "pin-source"),
         (uri + f"&pin-source={secret(tmp_path / 'wrong', '0000')}", "refused the PIN"),
         (uri, "needs no PIN"),
         (uri.replace("line%20card", "other") + pin, "no token matches"),

@@ -14,7 +14,10 @@ INTERFACES = '<interfaces xmlns="urn:ietf:params:xml:ns:yang:ietf-interfaces">'
 
 
 def by_subtree(content):
-    return f"{ESTABLISH}<stream-subtree-filter>{content}</stream-subtree-filter></establish-subscription>"
+    return (
+        f"{ESTABLISH}<stream-subtree-filter>{content}</stream-subtree-filter>"
+        "</establish-subscription>"
+    )
 
 
 def test_a_filter_cannot_put_markup_into_what_others_are_sent(serve, ncclient, curl):
@@ -25,7 +28,10 @@ def test_a_filter_cannot_put_markup_into_what_others_are_sent(serve, ncclient, c
         f'{INTERFACES}<a b="c"/></interfaces>',
     ]:
         # lxml would refuse that namespace, so the request goes as text.
-        request = f'<input xmlns="urn:ietf:params:xml:ns:yang:{SN}">{by_subtree(content).partition(">")[2]}'
+        request = (
+            f'<input xmlns="urn:ietf:params:xml:ns:yang:{SN}">'
+            + by_subtree(content).partition(">")[2]
+        )
         body = request.replace("</establish-subscription>", "</input>")
         error = refused(
             curl(server, "reader", encoding="xml").send,
@@ -56,7 +62,10 @@ def test_awkward_subtree_filters_are_shown_stored_and_read_back(serve, ncclient,
     client = ncclient(server)
     for number, content in enumerate(AWKWARD * 2):
         client.rpc(by_subtree(content))
-        entry = f"<stream-filter><name>{number % 8}</name><stream-subtree-filter>{content}</stream-subtree-filter></stream-filter>"
+        entry = (
+            f"<stream-filter><name>{number % 8}</name>"
+            f"<stream-subtree-filter>{content}</stream-subtree-filter></stream-filter>"
+        )
         client.manager.edit_config(
             f'<config><filters xmlns="urn:ietf:params:xml:ns:yang:{SN}">{entry}</filters></config>',
             target="running",

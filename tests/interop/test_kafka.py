@@ -50,7 +50,7 @@ def until(is_so):
 
 
 def traffic(keys, count, hosts=50):
-    """Keyed messages in which each 997th is followed by a forged copy, and the two sets of values."""
+    """Keyed messages with a forged copy after each 997th, and the two sets of values."""
     genuine, pairs = fleet(keys()[0], count, hosts), []
     for at, line in enumerate(genuine):
         copies = [line, line.replace(b"eth0", b"eth9")][: 1 + (at % 997 == 0)]
@@ -124,6 +124,15 @@ def test_a_prefix_keys_and_headers_stay_and_a_countersignature_is_added(
     # What was committed is not read again.
     again = join("--idle", "12s")
     assert (again.wait(), json.loads(again.line())["total"]["valid"]) == (0, 0)
+
+
+def test_headers_that_are_too_large_to_send_on_do_not_stop_a_member(broker, join):
+    broker.produce([("r0", b"large")], headers={"padding": bytes(99_950)})
+    broker.produce([("r0", b"small")], headers={"yangprov-reason": b"none"})
+    join("-Xmessage.max.bytes=100000")
+    found = {own.value(): own.headers() for own in broker.read("bad", lambda all: len(all) == 2)}
+    assert b"too large" in dict(found[None])["yangprov-reason"]
+    assert dict(found[b"small"])["yangprov-reason"] != b"none"
 
 
 def test_subscribe_writes_to_a_topic_keyed_by_hostname(broker, serve):

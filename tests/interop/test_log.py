@@ -1,6 +1,8 @@
 """`yangprov log`, against scitt-cose and against being killed."""
 
+import base64
 import hashlib
+import json
 import random
 import resource
 import signal
@@ -12,8 +14,10 @@ import cbor2
 import independent
 import pytest
 from product import YANGPROV, refusal, yangprov
-from samples import fleet
+from samples import fleet, sample, signed_lines, update
 from scitt_cose import merkle, receipt
+
+ROOT, LEAF = "ietf-yp-notification:envelope", "ietf-yp-provenance:provenance"
 
 
 @pytest.fixture
@@ -128,6 +132,35 @@ def test_check_names_what_is_missing_altered_or_added(log, keys, tmp_path):
     assert b"cut or rewritten" in log(
         "check", *check, "--head", f"10{head[1:]}", stdin=lines[0], status=1
     )
+
+
+def test_check_is_not_satisfied_by_a_pasted_signature_or_a_row_outside_the_tree(
+    log, keys, tmp_path
+):
+    kept, unlogged = signed_lines(keys()[0], [update("r0", 1), update("r0", 2)])
+    other = yangprov(
+        "sign", "--key", keys(name="old")[0], "--kid", "old", "-", stdin=sample()
+    ).stdout
+    log("add", "--lines", "-", stdin=kept + b"\n" + other)
+    check = ["--key", keys()[1], "-"]
+
+    def beside(line, signature):
+        whole = json.loads(line)
+        whole[ROOT]["x:junk"] = {ROOT: {LEAF: signature, "contents": {}}}
+        return json.dumps(whole).encode()
+
+    pasted = beside(kept, json.loads(other)[ROOT][LEAF])
+    assert b"1 missing, 0 altered" in log("check", *check, stdin=pasted, status=1)
+    faulty = base64.b64encode(cbor2.dumps([cbor2.dumps({4: b"z"}), {}, None, b""])).decode()
+    assert b"line 1: not in the log" in log(
+        "check", *check, stdin=beside(unlogged, faulty), status=1
+    )
+
+    with sqlite3.connect(tmp_path / "log/log.sqlite") as store:
+        store.execute(
+            "INSERT INTO leaves VALUES (99, ?, x'', x'')", [bytes.fromhex(entry(unlogged))]
+        )
+    assert "damaged" in refusal("log", "check", "--dir", tmp_path / "log", *check, stdin=unlogged)
 
 
 def test_serve_logs_all_that_it_sends_while_others_read_the_log(serve, log, keys, tmp_path):

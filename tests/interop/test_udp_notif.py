@@ -112,7 +112,8 @@ def test_what_a_client_configures_runs_changes_and_survives_a_restart(serve, pee
     if hasattr(client, "rpc"):
         path = {"subscription": {"id": 9, "receivers": {"receiver": {"name": "r", "reset": {}}}}}
         reply = client.rpc(
-            f'<action xmlns="urn:ietf:params:xml:ns:yang:1">{to_xml(f"{SN}:subscriptions", path)}</action>'
+            f'<action xmlns="urn:ietf:params:xml:ns:yang:1">'
+            f"{to_xml(f'{SN}:subscriptions', path)}</action>"
         )
     else:
         reply = client.send(

@@ -23,7 +23,7 @@ impl Arguments {
     }
 }
 
-pub fn create(path: &Path, algorithm: Algorithm) -> Result<()> {
+fn create(path: &Path, algorithm: Algorithm) -> Result<()> {
     let public = path.with_added_extension("pub");
     if let Some(taken) = [path, &public].into_iter().find(|own| own.symlink_metadata().is_ok()) {
         return Err(Failure::new(format!(

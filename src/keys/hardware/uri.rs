@@ -17,9 +17,7 @@ impl Attributes {
                 key_error("each part of a key's URI is a name, \"=\" and a value")
             })?;
             let value = percent_encoding::percent_decode_str(value).collect();
-            if name == "pin-value" {
-                return Err(key_error("others can see a PIN in a URI; use pin-source=FILE"));
-            } else if name != "pin-source" && !known.contains(&name) {
+            if name != "pin-source" && !known.contains(&name) {
                 let (name, known) = (printable(name), known.join(", "));
                 return Err(key_error(format!(
                     "the URI has \"{name}\", which is not one of {known}"

@@ -158,6 +158,7 @@ fn to_table(ledger: &Ledger) -> String {
         table += &line(name, columns(tally).map(|(_, count)| count.to_string()));
     }
     table += &match total.unbound {
+        0 if total.valid == 0 => "No message was valid.".to_owned(),
         0 => "Every valid message has its header bound.".to_owned(),
         count => format!(
             "{count} valid messages are not bound, so their hostnames, times and numbers are unsigned."

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerContext, Rebalance};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use rdkafka::message::{Header, OwnedMessage};
+use rdkafka::message::{Header, OwnedHeaders, OwnedMessage};
 use rdkafka::{ClientContext, Message, Offset, TopicPartitionList};
 use yang_provenance::{DocumentSigner, ErrorKind, Report};
 
@@ -206,25 +206,17 @@ impl Member {
         format!("{}/{}/{}", self.topic, message.partition(), message.offset())
     }
 
-    /// `message` with its key, time and headers, and no payload yet.
-    fn record<'a>(
+    /// Ours go after the message's own, which are never read: rdkafka panics on a name that is not UTF-8.
+    fn explained(
         &self,
-        topic: &'a str,
-        tag: usize,
-        message: &'a OwnedMessage,
-        why: Option<&str>,
-    ) -> Record<'a> {
-        let mut record = Record::with_opaque_to(topic, tag);
-        (record.key, record.timestamp, record.headers) =
-            (message.key(), message.timestamp().to_millis(), message.headers().cloned());
-        for (key, value) in why.iter().flat_map(|why| {
-            [("yangprov-reason", (*why).to_owned()), ("yangprov-source", self.place(message))]
-        }) {
-            record.headers = Some(
-                record.headers.unwrap_or_default().insert(Header { key, value: Some(&value) }),
-            );
-        }
-        record
+        message: &OwnedMessage,
+        why: &str,
+        kept: Option<&OwnedHeaders>,
+    ) -> OwnedHeaders {
+        let place = self.place(message);
+        let ours = [("yangprov-reason", why), ("yangprov-source", &place)];
+        let ours = ours.into_iter().map(|(key, value)| Header { key, value: Some(value) });
+        ours.fold(kept.cloned().unwrap_or_default(), OwnedHeaders::insert)
     }
 
     fn send(&self, batch: &[Taken], checked: &[Checked]) -> Result<()> {
@@ -241,7 +233,12 @@ impl Member {
             if let Some(topic) =
                 if why.is_some() { Some(quarantine) } else { self.forward.as_ref() }
             {
-                let mut record = self.record(topic, tag, message, why.as_deref());
+                let mut record = Record::with_opaque_to(topic, tag);
+                (record.key, record.timestamp) = (message.key(), message.timestamp().to_millis());
+                record.headers = match &why {
+                    Some(why) => Some(self.explained(message, why, message.headers())),
+                    None => message.headers().cloned(),
+                };
                 record.payload = own.countersigned.as_deref().or(message.payload());
                 outbox.send(record, gives_up);
             }
@@ -251,13 +248,9 @@ impl Member {
             if error.rdkafka_error_code() != Some(RDKafkaErrorCode::MessageSizeTooLarge) {
                 return Err(error.into());
             }
-            let mut note = self.record(
-                quarantine,
-                tag,
-                &batch[tag].message,
-                Some("error: too large to send on; read it at its source"),
-            );
-            note.key = None;
+            let why = "error: too large to send on; read it at its source";
+            let headers = self.explained(&batch[tag].message, why, None);
+            let note = Record::with_opaque_to(quarantine, tag).headers(headers);
             outbox.send(note, gives_up);
         }
         outbox.flush(gives_up)?.into_iter().next().map_or(Ok(()), |(_, error)| Err(error.into()))

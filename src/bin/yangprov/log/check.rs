@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use yang_provenance::{Log, MessageReader, TreeHead, Verifier};
+use yang_provenance::{Log, MessageReader, Report, SignatureReport, TreeHead, Verdict, Verifier};
 
 use super::Folder;
 use crate::failure::{About, Result, Status};
@@ -46,12 +46,10 @@ impl Arguments {
             let (name, verifier) = (files::name(path), verifier.clone());
             let messages =
                 MessageReader::new(files::open(path).about(&name)?, self.reading.limits());
-            let work = move |bytes: &[u8]| {
-                Ok((verifier.verify(bytes)?, verifier.log_entries(bytes).unwrap_or_default()))
-            };
+            let work = move |bytes: &[u8]| verifier.verify(bytes);
             pipeline::each_message(messages, work, |message, outcome| {
                 let fault = match outcome {
-                    Ok((report, entries)) => judge(&log, &report, &entries, &mut is_there)?,
+                    Ok(report) => judge(&log, &report, &mut is_there)?,
                     Err(error) => {
                         Some(format!("unreadable: {}", yang_provenance::Error::to_string(&error)))
                     }
@@ -80,24 +78,23 @@ impl Arguments {
 }
 
 /// Notes the indexes that a document accounts for, and says what is wrong with it.
-fn judge(
-    log: &Log,
-    report: &yang_provenance::Report,
-    entries: &[yang_provenance::LogEntry],
-    is_there: &mut [bool],
-) -> Result<Option<String>> {
-    let indexes: Vec<_> =
-        entries.iter().map(|entry| log.index_of(entry)).collect::<Result<_, _>>()?;
-    for index in indexes.iter().flatten() {
-        is_there.get_mut(*index as usize).into_iter().for_each(|slot| *slot = true);
+fn judge(log: &Log, report: &Report, is_there: &mut [bool]) -> Result<Option<String>> {
+    // Anyone can paste a signature beside a valid one, and that stands for no document.
+    let counts = |own: &&SignatureReport| !report.is_valid() || own.verdict == Verdict::Valid;
+    let mut first = None;
+    for signature in report.signatures.iter().filter(counts) {
+        if let Some(index) = log.index_of(&signature.log_entry()?)? {
+            is_there.get_mut(index as usize).into_iter().for_each(|slot| *slot = true);
+            first = first.or((signature.covers_root || !report.is_valid()).then_some(index));
+        }
     }
     let reason = report.reason.as_deref().unwrap_or_default();
-    Ok(match (indexes.iter().flatten().next(), report.is_valid()) {
-        (_, true) if indexes.iter().all(Option::is_some) => None,
-        (_, true) => Some("not in the log, though its signature is valid".to_owned()),
-        (Some(index), _) => {
+    Ok(match (first, report.is_valid()) {
+        (Some(_), true) => None,
+        (None, true) => Some("not in the log, though its signature is valid".to_owned()),
+        (Some(index), false) => {
             Some(format!("altered: index {index} is now {}: {reason}", report.verdict))
         }
-        (None, _) => Some(format!("not in the log, and {}: {reason}", report.verdict)),
+        (None, false) => Some(format!("not in the log, and {}: {reason}", report.verdict)),
     })
 }

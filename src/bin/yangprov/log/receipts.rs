@@ -125,7 +125,9 @@ impl Verify {
             entries = self.locating.reader()?.log_entries(&document).about(files::name(path))?;
         }
         let grown = self.claim.from.map(|old| {
-            verifier.verify_consistency(&receipt, &old).map(|head| format!("grown to {head}"))
+            verifier.verify_consistency(&receipt, &old).map(|head| {
+                format!("grown to {head}, of which the root is signed and the size is not")
+            })
         });
         let held = entries.iter().map(|entry| {
             verifier
@@ -134,7 +136,9 @@ impl Verify {
         });
         match grown.into_iter().chain(held).reduce(Result::or).transpose() {
             Ok(found) => {
-                say(format!("valid: {}", found.unwrap_or_default())).map(|()| Status::Done)
+                let caution = "; only the signature was looked up, so verify the document too";
+                let caution = if self.claim.document.is_some() { caution } else { "" };
+                say(format!("valid: {}{caution}", found.unwrap_or_default())).map(|()| Status::Done)
             }
             Err(error) if error.kind() == ErrorKind::Proof => {
                 say(format!("failed: {error}")).map(|()| Status::NotValid)

@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use yang_provenance::{Algorithm, Plugin, PublicKey, Signer};
+use yang_provenance::{Algorithm, Plugin, PublicKey, Signer, SigningKey};
 
 use super::Arguments;
 use super::attestation::{self, Attestation};
 use super::config::Config;
 use crate::failure::{Failure, Result};
-use crate::{files, keygen, options};
+use crate::{files, options};
 
 pub struct Identity {
     pub kid: String,
@@ -33,7 +33,8 @@ impl Identity {
         let named = given.map_or_else(|| config.existing(&signing.key), |key| Ok(Some(key)))?;
         let algorithm = signing.algorithm.map(|named| named.0);
         if named.is_none() && may_create && !own.exists() {
-            keygen::create(&own, algorithm.unwrap_or(Algorithm::Es256))?;
+            let key = SigningKey::generate(algorithm.unwrap_or(Algorithm::Es256))?;
+            files::create(&own, 0o600, &key.to_pem()?)?;
         }
         let secret = arguments.passphrase_file.clone();
         let secret = secret.or(signing.passphrase_file.as_deref().map(|path| config.resolve(path)));
