@@ -1,0 +1,33 @@
+//! The product's private parsers, compiled again from their own files for the fuzzer to reach.
+#![allow(dead_code, unused_imports)]
+
+#[path = "../../src/canonical/mod.rs"]
+mod canonical;
+#[path = "../../src/error.rs"]
+mod error;
+pub mod transport;
+
+pub use canonical::Encoding;
+use canonical::{Limits, Tree, cbor, json, xml};
+use error::{Error, ErrorKind, Result};
+
+fn write(source: &[u8], encoding: Encoding) -> Result<Vec<u8>> {
+    let (tree, mut out) = (Tree::parse(source, encoding, Limits::default())?, Vec::new());
+    match encoding {
+        Encoding::Xml => xml::write_document(&tree, &[], xml::Form::default(), &mut out)?,
+        Encoding::Json => json::write(tree.root(), &[], &mut out),
+        Encoding::Cbor => cbor::write(tree.root(), &[], &mut out),
+    }
+    Ok(out)
+}
+
+/// The canonical form of what we accept.
+pub fn canonical(source: &[u8], encoding: Encoding) -> Option<Vec<u8>> {
+    let once = write(source, encoding).ok()?;
+    // JCS writes a large float as an integer, which the reader may refuse as inexact.
+    match write(&once, encoding) {
+        Ok(twice) => assert_eq!(once, twice, "the canonical form is not its own"),
+        Err(error) => assert_eq!(encoding, Encoding::Json, "{error}"),
+    }
+    Some(once)
+}
