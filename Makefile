@@ -36,9 +36,13 @@ test: setup-test
 lint: setup-test
 	cargo fmt --all --check
 	cargo fmt --check --manifest-path tests/udp-peer/Cargo.toml
+	cargo fmt --check --manifest-path fuzz/Cargo.toml
 	cargo clippy --locked --all-targets --all-features --workspace -- -D warnings
 	cargo clippy --locked --all-targets -- -D warnings
 	cargo clippy --locked --all-targets --no-default-features -- -D warnings
+	cargo clippy --locked --manifest-path fuzz/Cargo.toml -- -D warnings
+	RUSTDOCFLAGS=-Dwarnings cargo doc --locked --all-features --no-deps --lib
+	pytest -q tests/surface
 	ruff check
 	ruff format --check
 

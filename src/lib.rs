@@ -1,4 +1,37 @@
-//! COSE signatures for YANG notifications and data.
+//! COSE signatures for YANG notifications and data (draft-ietf-opsawg-yang-provenance).
+//!
+//! A NETCONF or RESTCONF server gives each [`Notification`] to a [`Plugin`], and sends the bytes
+//! that come back. A collector checks them with a [`Verifier`].
+//!
+//! ```
+//! use yang_provenance::{Algorithm, DocumentSigner, Notification, Plugin, SigningKey, Verifier};
+//!
+//! let key = SigningKey::generate(Algorithm::Es256)?;
+//! let verifier = Verifier::with_key(key.public().clone());
+//! let plugin = Plugin::new(DocumentSigner::new(key, "router1-2026"), "router1.example.net")?;
+//!
+//! let wire = plugin.emit(&Notification::new(br#"{"example:link-down":{"name":"eth0"}}"#)?)?;
+//! assert!(verifier.verify(&wire)?.is_valid());
+//!
+//! let altered = String::from_utf8_lossy(&wire).replace("eth0", "eth1");
+//! assert!(!verifier.verify(altered.as_bytes())?.is_valid());
+//! # Ok::<(), yang_provenance::Error>(())
+//! ```
+//!
+//! | to | start with | feature |
+//! | --- | --- | --- |
+//! | sign notifications | [`Plugin`] | `yang2` or `yang5` for the calls that take libyang's types |
+//! | sign other documents | [`DocumentSigner`], [`Placement`] | |
+//! | verify | [`Verifier`], [`TrustStore`] | `files` for trust stores in TOML |
+//! | use a key in hardware | [`open_key`], or a [`Signer`] of your own | `pkcs11`, `tpm` |
+//! | publish and subscribe | `Publisher`, `Server`, `Subscriber` | `server` |
+//! | audit a stream | `MessageReader`, `Auditor`, `Ledger` | `server` |
+//! | keep a transparency log | `Log`, `LogWriter` | `log` |
+//! | attest a device | `Attester`, `AttestationWatch` | `server` and `tpm` |
+//!
+//! The default features build the command `yangprov`. A host turns them off and names its own. The
+//! manual is in the package's `docs` folder.
+
 #[cfg(all(feature = "server", feature = "tpm"))]
 mod attestation;
 #[cfg(feature = "server")]

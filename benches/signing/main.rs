@@ -10,7 +10,7 @@ use std::path::Path;
 use openssl::ec::EcKey;
 use openssl::ecdsa::EcdsaSig;
 use support::samples::{ENCODINGS, SIZES, envelope};
-use support::{command, race, rate, table};
+use support::{command, race, rates, table};
 use yang_provenance::*;
 
 struct Bench {
@@ -110,7 +110,10 @@ impl Bench {
             for (label, size) in &SIZES[..2] {
                 let document = envelope(encoding, *size);
                 let signed = self.sign(&document);
-                let gain = |work: &(dyn Fn() + Sync)| rate(2, work) / rate(1, work);
+                let gain = |work: &(dyn Fn() + Sync)| {
+                    let [one, two] = rates([1, 2], work);
+                    two / one
+                };
                 let (sign, verify) =
                     (gain(&|| _ = self.sign(&document)), gain(&|| self.verify(&signed)));
                 let floor = gain(&|| _ = black_box(self.key.sign(&document)));
@@ -149,7 +152,7 @@ impl Bench {
                     (0..3).map(once).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap()
                 };
                 let ((seconds, peak), (_, small_peak)) = (run(count), run(count / 10));
-                let library = rate(cores, || {
+                let [library] = rates([cores], || {
                     if operation == "sign" { _ = self.sign(line) } else { self.verify(line) }
                 });
                 let own = count as f64 / seconds;

@@ -24,10 +24,12 @@ pub fn race<const N: usize>(mut all: [&mut dyn FnMut(); N]) -> [f64; N] {
     best
 }
 
-/// The calls a second that `threads` threads make together: the best of five spells.
-pub fn rate(threads: usize, work: impl Fn() + Sync) -> f64 {
-    const SPELL: Duration = Duration::from_millis(300);
-    let spell = |_| {
+/// The calls a second for each count of threads. These too take turns, and the best spell counts.
+pub fn rates<const N: usize>(threads: [usize; N], work: impl Fn() + Sync) -> [f64; N] {
+    const SPELLS: usize = 12;
+    const SPELL: Duration = Duration::from_millis(100);
+    let mut best = [0.0_f64; N];
+    for (at, threads) in (0..SPELLS).flat_map(|_| threads.into_iter().enumerate()) {
         let started = Instant::now();
         let count =
             || std::iter::repeat_with(&work).take_while(|()| started.elapsed() < SPELL).count();
@@ -35,9 +37,9 @@ pub fn rate(threads: usize, work: impl Fn() + Sync) -> f64 {
             let all: Vec<_> = (0..threads).map(|_| scope.spawn(count)).collect();
             all.into_iter().map(|thread| thread.join().unwrap()).sum()
         });
-        calls as f64 / SPELL.as_secs_f64()
-    };
-    (0..5).map(spell).fold(0.0, f64::max)
+        best[at] = best[at].max(calls as f64 / SPELL.as_secs_f64());
+    }
+    best
 }
 
 /// Starts a table in Markdown.

@@ -2,6 +2,7 @@
 
 mod attest;
 mod audit;
+mod completions;
 mod countersign;
 mod failure;
 mod files;
@@ -12,6 +13,7 @@ mod keygen;
 mod lines;
 mod log;
 mod login;
+mod man;
 mod modules;
 mod options;
 mod pipeline;
@@ -25,7 +27,7 @@ mod verify;
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
 use self::failure::{Result, Status};
@@ -69,6 +71,10 @@ enum Command {
     Audit(audit::Arguments),
     /// Hash a password for the configuration of serve
     HashPassword(hash_password::Arguments),
+    /// Write a shell's completion script
+    Completions(completions::Arguments),
+    /// Write the man pages
+    Man(man::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -88,6 +94,8 @@ fn main() -> ExitCode {
         Command::Log(command) => command.run(),
         Command::Audit(arguments) => on_runtime(arguments.run()),
         Command::HashPassword(arguments) => arguments.run(),
+        Command::Completions(arguments) => arguments.run(Cli::command()),
+        Command::Man(arguments) => arguments.run(Cli::command()),
     };
     ExitCode::from(outcome.unwrap_or_else(|failure| failure.tell()) as u8)
 }

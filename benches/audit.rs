@@ -1,0 +1,68 @@
+//! `yangprov audit` on 1 KB messages, from a file and through Kafka, against bare ES256.
+
+mod support;
+
+use std::path::Path;
+
+use openssl::ec::EcKey;
+use openssl::ecdsa::EcdsaSig;
+use support::samples::{envelope, with_interfaces};
+use support::{command, rates, table};
+use yang_provenance::*;
+
+const MESSAGES: u64 = 200_000;
+const ROUTERS: u64 = 10_000;
+
+fn main() {
+    let (key, folder) =
+        (SigningKey::generate(Algorithm::Es256).unwrap(), tempfile::tempdir().unwrap());
+    let (public, lines) = (folder.path().join("public"), folder.path().join("lines"));
+    let signer = DocumentSigner::new(key.clone(), "fleet").bind(true);
+    let size = envelope(Encoding::Json, 1000).len();
+    let interfaces =
+        (1..).find(|count| with_interfaces(Encoding::Json, *count, "r1", 1).len() + 50 > size);
+    let message = |at: u64| {
+        let host = format!("router{}.example.net", at % ROUTERS);
+        let own = with_interfaces(Encoding::Json, interfaces.unwrap(), &host, at / ROUTERS + 1);
+        signer.sign(&own, &Placement::default()).unwrap()
+    };
+    std::fs::write(&public, key.public().to_pem()).unwrap();
+    std::fs::write(&lines, Vec::from_iter((0..MESSAGES).map(message)).join(&b'\n')).unwrap();
+
+    let (raw, one) = (EcKey::private_key_from_pem(&key.to_pem().unwrap()).unwrap(), message(0));
+    let digest = || {
+        let mut hasher = openssl::sha::Sha256::new();
+        hasher.update(&one);
+        hasher.finish()
+    };
+    let (signature, verifier) =
+        (EcdsaSig::sign(&digest(), &raw).unwrap(), Verifier::with_key(key.public().clone()));
+    let cores = std::thread::available_parallelism().unwrap().get();
+    let (mut floor, mut library, mut file, mut peak) = (0.0_f64, 0.0_f64, 0.0_f64, 0.0);
+    for _ in 0..3 {
+        let [bare] = rates([cores], || assert!(signature.verify(&digest(), &raw).unwrap()));
+        let [own] = rates([cores], || assert!(verifier.verify(&one).unwrap().is_valid()));
+        let (seconds, memory) = command(&[&"audit", &"--key", &public, &lines]);
+        (floor, library) = (floor.max(bare), library.max(own));
+        (file, peak) = (file.max(MESSAGES as f64 / seconds), memory);
+    }
+
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let mut python = std::process::Command::new(root.join(".venv/bin/python"));
+    python.arg(root.join("tests/interop/kafka_rate.py")).arg(env!("CARGO_BIN_EXE_yangprov"));
+    let output = python.arg(folder.path()).stderr(std::process::Stdio::inherit()).output().unwrap();
+    let kafka: f64 = serde_json::from_slice(&output.stdout).unwrap();
+
+    table(
+        &format!("{MESSAGES} bound messages of {} bytes from {ROUTERS} routers.", one.len()),
+        "work | a second | over the floor's rate",
+    );
+    for (name, rate) in [
+        ("floor: SHA-256 and ES256 on all cores", floor),
+        ("`Verifier::verify` on all cores", library),
+        (&format!("`audit` of a file, in {peak:.0} MiB"), file),
+        ("`audit` from topic to topic", kafka),
+    ] {
+        println!("| {name} | {rate:.0} | {:.2} |", rate / floor);
+    }
+}
