@@ -75,7 +75,7 @@ def test_each_link_leads_somewhere():
 
 
 def test_the_conformance_table_names_real_tests():
-    cited = re.findall(r"`([\w/.]+)::(\w+)`", (ROOT / "docs/conformance.md").read_text())
+    cited = re.findall(r"`([\w/]+\.\w+)::(\w+)`", (ROOT / "docs/conformance.md").read_text())
     assert len(cited) > 20
     for path, name in cited:
         assert re.search(rf"(def|fn) {name}\(", (ROOT / path).read_text()), (path, name)

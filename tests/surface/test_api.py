@@ -8,7 +8,7 @@ from lxml import html
 
 HERE = Path(__file__).parent
 PAGES = Path(os.environ.get("CARGO_TARGET_DIR", HERE.parents[1] / "target")) / "doc/yang_provenance"
-OWN = "implementations-list", "trait-implementations-list", "implementors-list"
+TRAITS = "trait-implementations-list", "implementors-list"
 
 
 def words(element):
@@ -18,10 +18,10 @@ def words(element):
 
 
 def describe(page):
-    yield from map(words, page.xpath("//pre[contains(@class, 'item-decl')]"))
-    for header in page.xpath(f"//*[@id='{OWN[0]}']//h4[@class='code-header']"):
+    yield words(page.xpath("//pre[contains(@class, 'item-decl')]")[0])
+    for header in page.xpath("//*[@id='implementations-list']//h4[@class='code-header']"):
         yield f"    {words(header)}"
-    traits = [words(own) for name in OWN[1:] for own in page.xpath(f"//*[@id='{name}']//h3")]
+    traits = [words(own) for name in TRAITS for own in page.xpath(f"//*[@id='{name}']//h3")]
     automatic = map(words, page.xpath("//*[@id='synthetic-implementations-list']//h3"))
     traits += [own for own in automatic if re.search(r"\b(Send|Sync)\b", own)]
     if traits := sorted(own for own in traits if "StructuralPartialEq" not in own):

@@ -44,7 +44,7 @@ enum Protocol {
 }
 
 /// Says where a [`Subscriber`] connects, how it logs in, and how it knows the server.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 #[must_use]
 pub struct SubscriberBuilder {
     is_netconf: bool,
@@ -166,7 +166,12 @@ impl Subscriber {
             port: if has_port { authority.port_u16().ok_or_else(shape)? } else { usual },
             user: user
                 .map(|user| percent_encoding::percent_decode_str(user).decode_utf8_lossy().into()),
-            ..SubscriberBuilder::default()
+            password: None,
+            ssh_key: None,
+            host_key: None,
+            ca: None,
+            certificate: None,
+            encoding: None,
         })
     }
 
