@@ -16,6 +16,7 @@ use crate::*;
 
 struct Rig {
     swtpm: Child,
+    tcti: String,
     _state: tempfile::TempDir,
     attester: Attester,
     publisher: Publisher,
@@ -59,7 +60,7 @@ impl Rig {
         let (swtpm, tcti) = swtpm(state.path())?;
         let key = open_key(format!("tpm:?tcti={tcti}"), None, None).unwrap();
         let attester =
-            Attester::builder(tcti).marshalling_period(Duration::from_secs(3)).build().unwrap();
+            Attester::builder(&tcti).marshalling_period(Duration::from_secs(3)).build().unwrap();
         attester.certify("tpm:", None).unwrap();
         let builder =
             Publisher::builder(Plugin::new(DocumentSigner::new(key, "kid"), "r1").unwrap());
@@ -67,7 +68,7 @@ impl Rig {
         let publisher = builder.attester(attester.clone()).build().unwrap();
         attester.extend(16, [1; 32], "bootloader").unwrap();
         attester.extend(16, [2; 32], "image").unwrap();
-        Some(Self { swtpm, _state: state, attester, publisher, started: Instant::now() })
+        Some(Self { swtpm, tcti, _state: state, attester, publisher, started: Instant::now() })
     }
 
     fn call(&self, name: &str, input: Value) -> (Reply, Queue) {
@@ -190,6 +191,23 @@ fn an_extend_that_races_a_quote_waits_for_the_quote_that_shows_it() {
     assert!(!all.iter().any(|message| String::from_utf8_lossy(message).contains("not extended")));
     let verdicts = rig.verdicts(&all);
     assert!(verdicts.len() > 3 && verdicts.iter().all(|verdict| *verdict == Valid), "{verdicts:?}");
+}
+
+#[test]
+fn an_extend_between_the_replay_and_the_first_quote_comes_before_that_quote() {
+    let Some(rig) = Rig::new() else { return };
+    // The first quote waits, since no log explains this yet.
+    let digest = format!("16:sha256={}", "03".repeat(32));
+    let extend = Command::new("tpm2_pcrextend").args(["-T", &rig.tcti, &digest]).status();
+    let Some(status) = extend.ok().or_else(|| shared::skip("tpm2-tools")) else { return };
+    assert!(status.success());
+    let queue = rig.subscribe(b"nonce");
+    let replay = rig.messages_at(&queue, 0);
+    assert_eq!(names(&replay), ["pcr-extend", "replay-completed"]);
+    rig.attester.report(16, [3; 32], "late").unwrap();
+    let rest = rig.messages_at(&queue, 0);
+    assert_eq!(names(&rest), ["pcr-extend", "tpm20-attestation"]);
+    assert_eq!(rig.verdicts(&[replay, rest].concat()), [Valid]);
 }
 
 #[test]
