@@ -4,10 +4,11 @@ use std::collections::HashSet;
 
 use super::envelope::{Envelope, PROVENANCE, PROVENANCE_PATH};
 use super::names::{is_null, sole};
+use super::scan::has_text;
 use super::scan::{ANNOTATION, INSTANCE_DATA_PROVENANCE, is_empty};
 use super::splice::{Slot, text_key};
 use super::{Document, IETF_PREFIX};
-use crate::canonical::{Encoding, Kind, Node, cbor, is_space, xml};
+use crate::canonical::{Encoding, Kind, Node, cbor, xml};
 use crate::cose::Profile;
 use crate::error::{Error, ErrorKind, Result, printable};
 
@@ -52,6 +53,10 @@ fn misplaced(node: Node<'_>, why: impl std::fmt::Display) -> Error {
 
 impl<'t> Document<'t> {
     pub(super) fn envelope_slot(self, envelope: &Envelope<'t>, profile: Profile) -> Result<Slot> {
+        if has_text(envelope.node) {
+            let message = "the envelope has text between its members";
+            return Err(envelope.node.error(ErrorKind::Malformed, message));
+        }
         let sid = self
             .sid(envelope.node)
             .map(|_| self.sids.number(PROVENANCE_PATH).unwrap_or(profile.sids().1));
@@ -77,8 +82,7 @@ impl<'t> Document<'t> {
         next: Option<Node<'t>>,
         mut leaf: Leaf<'_>,
     ) -> Result<Slot> {
-        let has_text = || parent.text().is_some_and(|text| !text.bytes().all(is_space));
-        if !matches!(parent.kind(), Kind::Map | Kind::Element) || has_text() {
+        if !matches!(parent.kind(), Kind::Map | Kind::Element) || has_text(parent) {
             return Err(misplaced(
                 parent,
                 "only a container or a list entry can hold a leaf; annotate this node",

@@ -274,8 +274,12 @@ fn holds_only_a_value(holder: Node<'_>) -> bool {
 /// element of a name, must not be led to miss signed data.
 fn hides_data(holder: Node<'_>, parent: Node<'_>) -> bool {
     let is_twin = |other: Node<'_>| other != holder && other.local_name() == holder.local_name();
-    parent.text().is_some_and(|text| !text.bytes().all(is_space))
+    has_text(parent)
         || (parent.elements().any(is_twin) && !envelope::is_provenance(holder.local_name()))
+}
+
+pub(super) fn has_text(node: Node<'_>) -> bool {
+    node.text().is_some_and(|text| !text.bytes().all(is_space))
 }
 
 /// The nodes that existing signatures hold fast, each with the number of signatures that do.

@@ -91,6 +91,13 @@ fn a_signature_leaf_with_more_than_its_value() {
 }
 
 #[test]
+fn an_envelope_with_stray_text_is_not_signed_since_it_would_not_verify() {
+    let stray = XML_ENVELOPE.replace("</envelope>", "text</envelope>");
+    let error = pair().0.sign(stray.as_bytes(), &Placement::default()).unwrap_err();
+    assert_says(error, "text between its members");
+}
+
+#[test]
 fn the_position_is_that_of_the_fault() {
     let error = pair().1.verify(b"{\n  \"a\": 1,\n  \"a\": 2\n}").unwrap_err();
     assert_eq!(error.position(), Some(Position::Text { line: 3, column: 3 }));

@@ -172,6 +172,28 @@ fn certificates_chain_to_a_ca_and_its_crl_revokes() {
 }
 
 #[test]
+fn a_crl_counts_for_its_own_ca_when_two_have_the_same_name() {
+    let folder = Folder::new();
+    folder.write("ca.cnf", "[ca]\ndefault_ca=own\n[own]\ndatabase=index\ndefault_md=sha256\n");
+    for (name, is_revoked) in [("a", false), ("b", true)] {
+        folder.certify("root", None);
+        folder.certify(name, Some("root"));
+        folder.write(&format!("{name}.ca"), read(folder.0.path().join("root.crt")));
+        folder.write("index", "");
+        let command = "ca -config ca.cnf -cert root.crt -keyfile root.key";
+        if is_revoked {
+            folder.openssl(&format!("{command} -revoke {name}.crt"));
+        }
+        folder.openssl(&format!("{command} -gencrl -crldays 7 -out {name}.crl"));
+    }
+    let keys = "key = [{ kid = 'a', file = 'a.crt' }, { kid = 'b', file = 'b.crt' }]";
+    let store = format!("ca = ['a.ca', 'b.ca']\ncrl = ['a.crl', 'b.crl']\n{keys}");
+    let verifier = folder.store(&store).unwrap();
+    let verdicts = ["a", "b"].map(|name| folder.verdict(&verifier, name));
+    assert_eq!(verdicts, [Verdict::Valid, Verdict::RevokedKey]);
+}
+
+#[test]
 fn a_mistake_in_a_store_names_its_line() {
     let folder = Folder::new();
     folder.certify("r", None);
