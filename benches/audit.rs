@@ -7,7 +7,7 @@ use std::path::Path;
 use openssl::ec::EcKey;
 use openssl::ecdsa::EcdsaSig;
 use support::samples::{envelope, with_interfaces};
-use support::{command, rates, table};
+use support::{command, sustained, table};
 use yang_provenance::*;
 
 const MESSAGES: u64 = 200_000;
@@ -37,11 +37,12 @@ fn main() {
     };
     let (signature, verifier) =
         (EcdsaSig::sign(&digest(), &raw).unwrap(), Verifier::with_key(key.public().clone()));
-    let cores = std::thread::available_parallelism().unwrap().get();
     let (mut floor, mut library, mut file, mut peak) = (0.0_f64, 0.0_f64, 0.0_f64, 0.0);
     for _ in 0..3 {
-        let [bare] = rates([cores], || assert!(signature.verify(&digest(), &raw).unwrap()));
-        let [own] = rates([cores], || assert!(verifier.verify(&one).unwrap().is_valid()));
+        let bare =
+            sustained(MESSAGES as usize, || assert!(signature.verify(&digest(), &raw).unwrap()));
+        let own =
+            sustained(MESSAGES as usize, || assert!(verifier.verify(&one).unwrap().is_valid()));
         let (seconds, memory) = command(&[&"audit", &"--key", &public, &lines]);
         (floor, library) = (floor.max(bare), library.max(own));
         (file, peak) = (file.max(MESSAGES as f64 / seconds), memory);

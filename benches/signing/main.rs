@@ -10,7 +10,7 @@ use std::path::Path;
 use openssl::ec::EcKey;
 use openssl::ecdsa::EcdsaSig;
 use support::samples::{ENCODINGS, SIZES, envelope};
-use support::{command, race, rates, table};
+use support::{command, race, rates, sustained, table};
 use yang_provenance::*;
 
 struct Bench {
@@ -127,9 +127,7 @@ impl Bench {
             "`--lines` on JSON, against the library on all cores.",
             "size | operation | lines | a second | command / library | peak MiB | with a tenth of the lines",
         );
-        let (cores, file) = (std::thread::available_parallelism().unwrap().get(), |name| {
-            self.folder.path().join(name)
-        });
+        let file = |name| self.folder.path().join(name);
         let (key, public, input) = (file("key"), file("public"), file("lines"));
         for ((label, size), count) in SIZES.into_iter().zip([100_000, 20_000]) {
             let document = envelope(Encoding::Json, size);
@@ -152,9 +150,9 @@ impl Bench {
                     (0..3).map(once).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap()
                 };
                 let ((seconds, peak), (_, small_peak)) = (run(count), run(count / 10));
-                let [library] = rates([cores], || {
-                    if operation == "sign" { _ = self.sign(line) } else { self.verify(line) }
-                });
+                let one =
+                    || if operation == "sign" { _ = self.sign(line) } else { self.verify(line) };
+                let library = (0..3).map(|_| sustained(count, one)).fold(0.0, f64::max);
                 let own = count as f64 / seconds;
                 println!(
                     "| {label} | {operation} | {count} | {own:.0} | {:.2} | {peak:.0} | {small_peak:.0} |",

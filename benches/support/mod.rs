@@ -42,6 +42,16 @@ pub fn rates<const N: usize>(threads: [usize; N], work: impl Fn() + Sync) -> [f6
     best
 }
 
+/// The calls a second when all cores share `count` of them. A command's whole run is compared with
+/// this, since the best short spell would leave out the machine's busy ones.
+pub fn sustained(count: usize, work: impl Fn() + Sync) -> f64 {
+    let (cores, started) = (std::thread::available_parallelism().unwrap().get(), Instant::now());
+    std::thread::scope(|scope| {
+        (0..cores).for_each(|_| _ = scope.spawn(|| (0..count / cores).for_each(|_| work())));
+    });
+    count as f64 / started.elapsed().as_secs_f64()
+}
+
 /// Starts a table in Markdown.
 pub fn table(title: &str, columns: &str) {
     println!("\n{title}\n\n| {columns} |\n|{}", " --- |".repeat(columns.split('|').count()));

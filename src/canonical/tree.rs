@@ -329,8 +329,14 @@ impl<'t> Node<'t> {
 
     /// The name as text. A CBOR key that is not a text string has none.
     pub fn key_text(self) -> Option<&'t str> {
+        let entry = self.entry();
         match self.tree.encoding {
             Encoding::Cbor => cbor::key_text(self.key()),
+            // The source was checked as a whole.
+            Encoding::Json if entry.flags & RENAMED == 0 => {
+                let name = entry.start as usize + 1..entry.name_end as usize;
+                Some(self.tree.text.get(name).unwrap_or_default())
+            }
             _ => std::str::from_utf8(self.key()).ok(),
         }
     }

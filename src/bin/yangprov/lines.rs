@@ -15,6 +15,11 @@ pub struct Batch {
 }
 
 impl Batch {
+    /// The bytes in all its lines.
+    pub fn size(&self) -> usize {
+        self.text.len()
+    }
+
     /// A line has no line end. One that is too long is cut just past the limit.
     pub fn lines(&self) -> impl Iterator<Item = (u64, &[u8])> {
         self.lines.iter().map(|(number, place)| (*number, &self.text[place.clone()]))
@@ -22,11 +27,11 @@ impl Batch {
 }
 
 /// Gives each batch to `work`, and the results to `take` in the order of the input.
-pub fn each_batch<T: Send + 'static>(
+pub fn each_batch<T: Send + Sync + 'static>(
     input: Box<dyn Read + Send>,
     longest: usize,
     work: impl Fn(&Batch) -> T + Send + Sync + 'static,
-    take: impl FnMut(T) -> Result<()>,
+    take: impl FnMut(&T) -> Result<()>,
 ) -> Result<()> {
     let mut reader = Reader::new(input, longest)?;
     pipeline::run(move |batch| Ok(reader.fill(batch)?), move |batch| work(&batch), take)
@@ -54,6 +59,8 @@ impl Reader {
 
     /// Takes what has arrived, so that a slow pipe is answered line by line. False at the end.
     fn fill(&mut self, batch: &mut Batch) -> std::io::Result<bool> {
+        let at_hand = self.input.buffer().len();
+        batch.text.reserve(at_hand + self.input.capacity());
         loop {
             let start = batch.text.len();
             let has_more = match self.mark {
@@ -83,6 +90,12 @@ impl Reader {
     }
 
     fn narrow_line(&mut self, out: &mut Vec<u8>) -> std::io::Result<bool> {
+        let at_hand = self.input.buffer();
+        if let Some(end) = memchr::memchr(b'\n', at_hand).filter(|end| *end <= self.longest) {
+            out.extend_from_slice(&at_hand[..end]);
+            self.input.consume(end + 1);
+            return Ok(true);
+        }
         let length = (&mut self.input).take(self.longest as u64 + 1).read_until(b'\n', out)?;
         if length > 0 && out.pop_if(|last| *last == b'\n').is_some() {
             return Ok(true);

@@ -32,7 +32,9 @@ impl Rewriting {
         let input = files::open(&self.file).about(&name)?;
         let (mut output, mut failed) = (Output::new(self.output.as_deref())?, 0_u64);
         let work = move |batch: &Batch| {
-            let (mut text, mut errors) = (Vec::new(), Vec::new());
+            // There is room for an ES256 signature in each line.
+            let room = batch.size() + 256 * batch.lines().count();
+            let (mut text, mut errors) = (Vec::with_capacity(room), Vec::new());
             for (number, line) in batch.lines() {
                 match change(line) {
                     Ok(changed) => {
@@ -49,7 +51,7 @@ impl Rewriting {
             errors
                 .iter()
                 .for_each(|(line, error)| crate::remark(format!("{name}:{line}: {error}")));
-            output.write(&text)
+            output.write(text)
         })
         .about(&name)?;
         match (failed, &output) {

@@ -109,7 +109,7 @@ impl Arguments {
         &self,
         path: &Path,
         verifier: &Verifier,
-        take: &mut dyn FnMut(Findings) -> Result<()>,
+        take: &mut dyn FnMut(&Findings) -> Result<()>,
     ) -> Result<()> {
         let mut whole =
             Findings { name: files::name(path), is_json: self.json, ..Findings::default() };
@@ -119,7 +119,7 @@ impl Arguments {
                 None,
                 files::read(path, largest).and_then(|document| Ok(verifier.verify(&document)?)),
             );
-            return take(whole);
+            return take(&whole);
         }
         let (blank, verifier) = (whole.clone(), verifier.clone());
         let work = move |batch: &Batch| {
@@ -143,6 +143,6 @@ impl Arguments {
             Ok(()) if is_empty => whole.add(None, Err(Failure::new("there is no document in it"))),
             Ok(()) => {}
         }
-        take(whole)
+        take(&whole)
     }
 }

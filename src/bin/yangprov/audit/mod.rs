@@ -118,7 +118,7 @@ fn follow(messages: impl Messages, book: &Arc<Book>) -> Result<()> {
         messages,
         move |bytes| shared.auditor().verify(bytes),
         |message, outcome| {
-            book.record(|| message.place(), &outcome, message.arrival, 0);
+            book.record(|| message.place(), outcome, message.arrival, 0);
             Ok(())
         },
     )

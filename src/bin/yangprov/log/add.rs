@@ -63,15 +63,20 @@ impl Arguments {
         let work = move |batch: &Batch| {
             batch.lines().map(|(number, line)| (number, reader.log_entries(line))).collect()
         };
-        each_batch(files::open(path)?, largest, work, |all: Vec<_>| {
-            for (number, entries) in all {
-                match entries.about(format_args!("{}:{number}", files::name(path))) {
-                    Ok(entries) => send(entries)?,
-                    Err(failure) => status = failure.tell(),
+        each_batch(
+            files::open(path)?,
+            largest,
+            work,
+            |all: &Vec<(u64, yang_provenance::Result<_>)>| {
+                for (number, entries) in all {
+                    match entries.clone().about(format_args!("{}:{number}", files::name(path))) {
+                        Ok(entries) => send(entries)?,
+                        Err(failure) => status = failure.tell(),
+                    }
                 }
-            }
-            Ok(())
-        })?;
+                Ok(())
+            },
+        )?;
         Ok(status)
     }
 }

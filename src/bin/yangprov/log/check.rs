@@ -49,10 +49,8 @@ impl Arguments {
             let work = move |bytes: &[u8]| verifier.verify(bytes);
             pipeline::each_message(messages, work, |message, outcome| {
                 let fault = match outcome {
-                    Ok(report) => judge(&log, &report, &mut is_there)?,
-                    Err(error) => {
-                        Some(format!("unreadable: {}", yang_provenance::Error::to_string(&error)))
-                    }
+                    Ok(report) => judge(&log, report, &mut is_there)?,
+                    Err(error) => Some(format!("unreadable: {error}")),
                 };
                 faults += u64::from(fault.is_some());
                 fault.map_or(Ok(()), |fault| say(format!("{name}, {}: {fault}", message.place())))
