@@ -6,7 +6,7 @@ use std::path::Path;
 
 use openssl::ec::EcKey;
 use openssl::ecdsa::EcdsaSig;
-use support::samples::{envelope, with_interfaces};
+use support::samples::with_interfaces;
 use support::{command, sustained, table};
 use yang_provenance::*;
 
@@ -18,12 +18,10 @@ fn main() {
         (SigningKey::generate(Algorithm::Es256).unwrap(), tempfile::tempdir().unwrap());
     let (public, lines) = (folder.path().join("public"), folder.path().join("lines"));
     let signer = DocumentSigner::new(key.clone(), "fleet").bind(true);
-    let size = envelope(Encoding::Json, 1000).len();
-    let interfaces =
-        (1..).find(|count| with_interfaces(Encoding::Json, *count, "r1", 1).len() + 50 > size);
+    // One interface gives the signed size that is nearest to 1 KB.
     let message = |at: u64| {
         let host = format!("router{}.example.net", at % ROUTERS);
-        let own = with_interfaces(Encoding::Json, interfaces.unwrap(), &host, at / ROUTERS + 1);
+        let own = with_interfaces(Encoding::Json, 1, &host, at / ROUTERS + 1);
         signer.sign(&own, &Placement::default()).unwrap()
     };
     std::fs::write(&public, key.public().to_pem()).unwrap();

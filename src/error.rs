@@ -131,6 +131,11 @@ impl std::error::Error for Error {}
 /// Makes untrusted text safe for a message or a terminal: short, with nothing invisible in it.
 pub(crate) fn printable(text: &str) -> String {
     const LONGEST: usize = 256;
+    if text.len() <= LONGEST
+        && text.bytes().all(|byte| matches!(byte, b' '..=b'~') && byte != b'\\')
+    {
+        return text.to_owned();
+    }
     let mut shown = String::new();
     for (count, c) in text.chars().enumerate() {
         match c {

@@ -69,8 +69,9 @@ impl<'t> Binder<'t> {
     }
 
     fn part(&mut self, label: i64, site: &Site<'t>) -> Result<Option<Value>> {
-        let envelope =
-            Envelope::around(self.document, site.target)?.filter(|e| e.contents == site.target);
+        let needs_envelope = label == HEADER || (label == PREFIXES && self.document.is_xml());
+        let envelope = needs_envelope.then(|| Envelope::around(self.document, site.target));
+        let envelope = envelope.transpose()?.flatten().filter(|e| e.contents == site.target);
         let mut hasher = Sha256::new();
         match (label, envelope) {
             (HEADER, Some(envelope)) => {

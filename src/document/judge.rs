@@ -240,9 +240,10 @@ impl<'a, 't> Judge<'a, 't> {
             return Ok(failed(difference));
         }
         let root = self.scope.envelope.filter(|_| self.covers_root(&found.site, reading));
-        let mut envelopes = Vec::from_iter(
-            root.into_iter().chain(Envelope::around(self.document, found.site.element)?),
-        );
+        let mut envelopes = Vec::from_iter(root);
+        if root.is_none_or(|root| root.node != found.site.element) {
+            envelopes.extend(Envelope::around(self.document, found.site.element)?);
+        }
         if reading.covered != found.site.target || self.document.is_wrapper(reading.covered) {
             // A whole document with several top-level nodes may have an envelope among them.
             for member in self.document.members(reading.covered) {
