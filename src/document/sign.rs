@@ -184,6 +184,8 @@ impl DocumentSigner {
                 format!("a verifier would not read this as the {method} method"),
             ));
         };
+        Envelope::read(document, document.root_in(tree.root()))?;
+        Envelope::around(document, found.site.element)?;
         let slot = Slot::value_of(found.holder);
         let request = self.request(document, &found.site, &mut Binder::new(document))?;
         drop(all);
@@ -243,6 +245,12 @@ impl DocumentSigner {
         site: &Site<'t>,
         binder: &mut Binder<'t>,
     ) -> Result<Request> {
+        // A verifier refuses a malformed envelope in these places, so none is signed.
+        if document.is_wrapper(site.target) {
+            document
+                .members(site.target)
+                .try_for_each(|own| Envelope::read(document, own).map(drop))?;
+        }
         let binding = self.bind.then(|| binder.value(site)).transpose()?;
         let protected = self.header(Some(document.encoding()), binding)?;
         let reading = Reading::new(self.profile, site, document.tree.root());

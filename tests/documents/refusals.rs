@@ -98,6 +98,16 @@ fn an_envelope_with_stray_text_is_not_signed_since_it_would_not_verify() {
 }
 
 #[test]
+fn a_malformed_envelope_is_not_signed_by_another_method_or_inside_another() {
+    let (signer, empty) = (pair().0, r#"{"ietf-yp-notification:envelope":{}}"#);
+    let outer = format!(r#"{{"ietf-yp-notification:envelope":{{"contents":{empty}}}}}"#);
+    for (document, method) in [(empty, Method::Annotation), (&outer, Method::Envelope)] {
+        let error = signer.sign(document.as_bytes(), &Placement::new(method)).unwrap_err();
+        assert_says(error, "has no contents");
+    }
+}
+
+#[test]
 fn the_position_is_that_of_the_fault() {
     let error = pair().1.verify(b"{\n  \"a\": 1,\n  \"a\": 2\n}").unwrap_err();
     assert_eq!(error.position(), Some(Position::Text { line: 3, column: 3 }));
