@@ -1,6 +1,5 @@
 //! The attester and the verifier on swtpm, with the messages between them in the test's hands.
 
-use std::net::TcpStream;
 use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
@@ -31,27 +30,29 @@ impl Drop for Rig {
 
 type Queue = std::sync::Arc<Receiver>;
 
+/// Only swtpm binds the ports: it exits if one is taken, and writes its pid once it has both.
+/// A listener opened here to try a port would live on in another test's fork, and answer for it.
 fn swtpm(state: &std::path::Path) -> Option<(Child, String)> {
-    loop {
+    let ready = state.join("pid");
+    for _ in 0..20 {
         // Two ports in a row, from below the ephemeral range.
         let port = 2 * fastrand::u16(5000..10_000);
-        if (port..port + 2).any(|port| std::net::TcpListener::bind(("127.0.0.1", port)).is_err()) {
-            continue;
-        }
         let mut command = Command::new("swtpm");
-        command.args(["socket", "--tpm2", "--flags", "not-need-init,startup-clear", "--tpmstate"]);
-        command.arg(format!("dir={}", state.display()));
+        command.args(["socket", "--tpm2", "--flags", "not-need-init,startup-clear"]);
+        command.args(["--tpmstate", &format!("dir={}", state.display())]);
+        command.args(["--pid", &format!("file={}", ready.display())]);
         for (option, port) in [("--server", port), ("--ctrl", port + 1)] {
             command.args([option, &format!("type=tcp,port={port},bindaddr=127.0.0.1")]);
         }
         let mut child = command.spawn().ok().or_else(|| shared::skip("swtpm"))?;
         while child.try_wait().unwrap().is_none() {
-            if TcpStream::connect(("127.0.0.1", port)).is_ok() {
+            if ready.exists() {
                 return Some((child, format!("swtpm:host=127.0.0.1,port={port}")));
             }
             std::thread::sleep(Duration::from_millis(10));
         }
     }
+    panic!("swtpm does not start");
 }
 
 impl Rig {
