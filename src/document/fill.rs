@@ -27,6 +27,7 @@ pub(crate) struct SchemaName {
     pub module: String,
     pub namespace: String,
     pub name: String,
+    pub is_notification: bool,
 }
 
 impl SchemaName {
@@ -47,7 +48,8 @@ impl SignatureLeaves {
     }
 
     /// The leaves for a document whose root is a child of `parent`, as in a RESTCONF reply.
-    /// `parent` is a schema path such as `/ietf-interfaces:interfaces`.
+    /// `parent` is a schema path such as `/ietf-interfaces:interfaces`. For an operation's output
+    /// it is `/module:operation` in RESTCONF, and `/module:operation/output` in NETCONF.
     #[must_use]
     pub fn below(&self, parent: &str) -> Self {
         let steps: Vec<&str> = parent.split('/').filter(|step| !step.is_empty()).collect();
@@ -80,10 +82,15 @@ impl SignatureLeaves {
                 node.filter(|node| step.is_name_of(document, *node))
                     .map(|node| document.parent(node))
             });
-            let is_header = |node| document.local_name(node) == Some("notification");
-            above.is_some_and(|above| {
-                above.is_none_or(|node| document.is_wrapper(node) || is_header(node))
-            })
+            let carries = |node| match document.local_name(node) {
+                // The nodes above a nested notification hold only their keys.
+                Some("notification" | "contents" | "notification-contents") => {
+                    path.iter().any(|step| step.is_notification)
+                }
+                Some("rpc-reply") => true,
+                _ => document.is_wrapper(node),
+            };
+            above.is_some_and(|above| above.is_none_or(carries))
         };
         let elements = document
             .tree
@@ -124,7 +131,7 @@ impl DocumentSigner {
             self.check_room(&existing, &Site::of_element(Method::Leaf, None, *first))?;
         }
         let mut edits = Vec::new();
-        for (element, SchemaName { module, namespace, name }) in open {
+        for (element, SchemaName { module, namespace, name, .. }) in open {
             let leaf = Leaf { module: Some(module), name, namespace: Some(namespace), sid: None };
             // An inner element can end where its parent does, and then its leaf has to come first.
             edits.push(document.leaf_slot(element, None, leaf)?.fill(&marker.message));

@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 use super::{Identity, Notification, Plugin};
 use crate::cose::Profile;
 use crate::document::{Placement, SignatureLeaves, Stamp};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 impl Plugin {
     /// Writes the envelope around `notification` with the next sequence number, and signs it.
@@ -116,14 +116,40 @@ impl Plugin {
         )
     }
 
-    fn count(&self, outcome: Result<Vec<u8>>) -> Result<Vec<u8>> {
-        match &outcome {
-            Ok(message) => tracing::trace!(bytes = message.len(), "signed a message"),
-            Err(error) => tracing::warn!(%error, "a message could not be signed"),
+    /// `notification` with its own signature leaves filled, and those in the data of a
+    /// `push-update`. Emit that in its place. CBOR with SIDs needs the signer to have them.
+    ///
+    /// `None` says that there is nothing to fill, that the plugin is disabled, or that the profile
+    /// is `reference`, which allows only the envelope's signature.
+    pub fn fill_notification(
+        &self,
+        notification: &Notification,
+        leaves: &SignatureLeaves,
+    ) -> Result<Option<Notification>> {
+        if leaves.paths.is_empty() || !self.is_enabled() {
+            return Ok(None);
         }
-        let counter = if outcome.is_ok() { &self.signed } else { &self.failed };
-        counter.fetch_add(1, Ordering::Relaxed);
-        outcome
+        let signer = &self.identity().signer;
+        if signer.profile == Profile::Reference {
+            return Ok(None);
+        }
+        let plain = notification.without_envelope();
+        let filled = signer
+            .fill(&plain, leaves)
+            .and_then(|filled| (filled != plain).then(|| Notification::new(&filled)).transpose());
+        filled.inspect_err(|error| self.count_failure(error))
+    }
+
+    fn count(&self, outcome: Result<Vec<u8>>) -> Result<Vec<u8>> {
+        let message = outcome.inspect_err(|error| self.count_failure(error))?;
+        tracing::trace!(bytes = message.len(), "signed a message");
+        self.signed.fetch_add(1, Ordering::Relaxed);
+        Ok(message)
+    }
+
+    fn count_failure(&self, error: &Error) {
+        tracing::warn!(%error, "a message could not be signed");
+        self.failed.fetch_add(1, Ordering::Relaxed);
     }
 }
 

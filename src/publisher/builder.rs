@@ -160,7 +160,7 @@ impl PublisherBuilder {
             access,
             producer,
             volatile,
-            leaves,
+            leaves: Arc::new(leaves),
             sids,
             limits,
             content_id,

@@ -77,7 +77,7 @@ struct Setting {
     producer: Option<Box<dyn Producer>>,
     /// The paths of nodes that change too often to be reported on change.
     volatile: Vec<String>,
-    leaves: SignatureLeaves,
+    leaves: Arc<SignatureLeaves>,
     sids: Sids,
     limits: PublisherLimits,
     content_id: String,

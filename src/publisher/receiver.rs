@@ -13,7 +13,7 @@ use tokio::sync::Notify;
 use super::notice::Encoded;
 use super::{Setting, Signals, lock};
 use crate::ErrorKind::{AlreadySigned, Limit, Malformed, Placement};
-use crate::{Encoding, Plugin};
+use crate::{Encoding, Plugin, Result, SignatureLeaves};
 
 pub(super) struct Outgoing {
     pub subscription: u32,
@@ -26,6 +26,7 @@ pub(super) struct Outgoing {
 /// A NETCONF session, a RESTCONF event stream, or a UDP-notif collector.
 pub(crate) struct Receiver {
     plugin: Arc<Plugin>,
+    leaves: Arc<SignatureLeaves>,
     signals: Arc<Signals>,
     most_messages: usize,
     most_bytes: usize,
@@ -79,6 +80,7 @@ impl Receiver {
     pub(super) fn new(setting: &Setting) -> Arc<Self> {
         Arc::new(Self {
             plugin: Arc::clone(&setting.plugin),
+            leaves: Arc::clone(&setting.leaves),
             signals: Arc::clone(&setting.signals),
             most_messages: setting.limits.queue_messages.max(1),
             most_bytes: setting.limits.queue_bytes.max(1),
@@ -180,6 +182,16 @@ impl Receiver {
         }
     }
 
+    fn wire(&self, message: &Outgoing, number: u32) -> Result<Vec<u8>> {
+        let shared = &*message.encoded.notification;
+        let filled = self.plugin.fill_notification(shared, &self.leaves)?;
+        let notification = filled.as_ref().unwrap_or(shared);
+        match message.in_envelope {
+            true => self.plugin.emit_numbered(notification, number),
+            false => Ok(notification.without_envelope()),
+        }
+    }
+
     /// Signs the next few messages. This blocks for as long as the signer does, and one receiver
     /// has one caller at a time.
     pub fn take(&self) -> Batch {
@@ -193,15 +205,10 @@ impl Receiver {
                 queue.last_number = queue.last_number.wrapping_add(message.in_envelope.into());
                 (message, queue.last_number)
             };
-            let notification = &message.encoded.notification;
-            let wire = match message.in_envelope {
-                true => self.plugin.emit_numbered(notification, number),
-                false => Ok(notification.without_envelope()),
-            };
-            match wire {
+            match self.wire(&message, number) {
                 Ok(wire) => {
                     bytes += wire.len();
-                    batch.messages.push((notification.encoding(), wire));
+                    batch.messages.push((message.encoded.notification.encoding(), wire));
                     message.counter.inspect(|sent| _ = sent.fetch_add(1, Ordering::Relaxed));
                 }
                 // These come from the message, and would come again.

@@ -142,7 +142,14 @@ fn every_leaf_of_a_derived_type_is_filled_from_the_inside_out() {
         leaves.paths().iter().map(|path| path.replace("example-signed:", "")).collect();
     assert_eq!(
         paths,
-        ["/inventory/signature", "/inventory/chassis/seal", "/inventory/chassis/card/stamp"]
+        [
+            "/inventory/signature",
+            "/inventory/chassis/seal",
+            "/inventory/chassis/card/stamp",
+            "/inventory/chassis/opened/stamp",
+            "/survey/input/stamp",
+            "/survey/output/finding/stamp",
+        ]
     );
 
     let json = br#"{"example-signed:inventory":{"chassis":[{"name":"a","card":{"serial":"s-1"}},{"name":"b"}],"decoy":{"note":"n"}}}"#;
@@ -169,4 +176,58 @@ fn every_leaf_of_a_derived_type_is_filled_from_the_inside_out() {
     let filled = plugin.fill(resource, &leaves.below("/example-signed:inventory")).unwrap();
     let report = plugin.verify(&filled).unwrap();
     assert!(report.is_valid() && report.signatures.len() == 2);
+}
+
+/// The path of each signature, all of which must be valid.
+fn signed_paths(plugin: &Plugin, document: &[u8]) -> Vec<String> {
+    let all = plugin.verify(document).unwrap().signatures;
+    assert!(all.iter().all(|own| own.verdict == Verdict::Valid));
+    all.iter().map(|own| own.path.rsplit(['/', ':']).next().unwrap().to_owned()).collect()
+}
+
+#[test]
+fn leaves_are_filled_in_notifications_and_not_above_them() {
+    let Some(folders) = rfc_modules() else { return };
+    let plugin = plugin();
+    let mut context = host(&plugin, folders);
+    let leaves = SignatureLeaves::find(&mut context).unwrap();
+    let json = br#"{"example-signed:inventory":{"chassis":[{"name":"a","opened":{"by":"ops"}}]}}"#;
+    let tree = parse_notification(&context, json).unwrap();
+    let time = std::time::UNIX_EPOCH + std::time::Duration::from_secs(1_800_000_000);
+    for encoding in [Encoding::Xml, Encoding::Json, Encoding::Cbor] {
+        let event = Notification::from_tree(&tree, encoding).unwrap().event_time(time).unwrap();
+        let filled = plugin.fill_notification(&event, &leaves).unwrap().unwrap();
+        let wire = plugin.emit(&filled).unwrap();
+        assert_eq!(signed_paths(&plugin, &wire), ["envelope", "opened"]);
+        assert_eq!(signed_paths(&plugin, &filled.without_envelope()), ["opened"]);
+        let header = plugin.verify(&wire).unwrap().envelope.unwrap();
+        assert_eq!(header.event_time.unwrap(), "2027-01-15T08:00:00.000000Z");
+        assert!(plugin.fill_notification(&filled, &leaves).unwrap().is_none());
+    }
+    assert_eq!(plugin.counters().signed, 3);
+
+    let is_filled = |plugin: &Plugin, text| {
+        plugin.fill_notification(&Notification::new(text).unwrap(), &leaves).unwrap().is_some()
+    };
+    assert!(is_filled(&plugin, json) && !is_filled(&plugin, LINK_DOWN));
+    assert!(!is_filled(&Plugin::new(pair().0.profile(Profile::Reference), KID).unwrap(), json));
+    plugin.set_enabled(false);
+    assert!(!is_filled(&plugin, json));
+}
+
+#[test]
+fn leaves_are_filled_in_the_input_and_output_of_operations() {
+    let Some(folders) = rfc_modules() else { return };
+    let plugin = plugin();
+    let leaves = SignatureLeaves::find(&mut host(&plugin, folders)).unwrap();
+    let reply = r#"<rpc-reply xmlns="urn:ietf:params:xml:ns:netconf:base:1.0"><finding xmlns="urn:example:signed"/></rpc-reply>"#;
+    for (parent, document, signed) in [
+        ("", r#"{"example-signed:input":{}}"#, "input"),
+        ("", r#"{"example-signed:output":{"finding":{"note":"n"}}}"#, "finding"),
+        ("/output", reply, "finding"),
+    ] {
+        let leaves = leaves.below(&format!("/example-signed:survey{parent}"));
+        let filled = plugin.fill(document.as_bytes(), &leaves).unwrap();
+        assert_eq!(signed_paths(&plugin, &filled), [signed]);
+    }
 }

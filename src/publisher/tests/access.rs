@@ -1,4 +1,4 @@
-//! A host's access rules, and its signature leaves in replies.
+//! A host's access rules, and its own notifications.
 
 use serde_json::json;
 
@@ -57,4 +57,25 @@ fn a_host_publishes_only_its_own_valid_notifications_on_streams_that_exist() {
     }
     rig.publisher.publish("links", event).unwrap();
     assert_eq!(links(&rig.take(&session)), [4]);
+}
+
+#[test]
+fn signature_leaves_are_filled_in_updates_and_events_and_wait_for_the_key() {
+    let Some(mut rig) = Rig::new(|_| {}) else { return };
+    let data = rig.subscribe("a", on_inventory("periodic", json!({"period": 100})));
+    let events = rig.subscribe("a", json!({"stream": "links"}));
+    let event = br#"{"example-signed:inventory":{"chassis":[{"name":"a","opened":{"by":"ops"}}]}}"#;
+    rig.pass(0);
+    rig.publisher.publish("links", event).unwrap();
+    let set_broken = |is| rig.key.broken.store(is, std::sync::atomic::Ordering::SeqCst);
+    for (session, inner) in [(data, 3), (events, 1)] {
+        set_broken(true);
+        assert!(session.receiver.take().is_blocked);
+        set_broken(false);
+        let got = rig.take(&session).remove(0);
+        let all = rig.publisher.plugin().verify(got.text.as_bytes()).unwrap().signatures;
+        assert!(all.iter().all(|own| own.verdict == Verdict::Valid));
+        assert_eq!((got.number, all.len()), (1, 1 + inner));
+    }
+    assert_eq!(rig.publisher.plugin().counters().failed, 2);
 }

@@ -11,7 +11,8 @@ use crate::yang::context::Context;
 use crate::yang::ffi;
 
 impl SignatureLeaves {
-    /// Finds them in every module that `context` implements, in data and in notifications.
+    /// Finds them in every module that `context` implements, in data, notifications, and the
+    /// input and output of operations.
     ///
     /// This may recompile the context, so call it once, after the last module is loaded.
     pub fn find(context: &mut Context) -> Result<Self> {
@@ -26,7 +27,7 @@ impl SignatureLeaves {
             let mut index = 0;
             while let Some(module) = ffi::ly_ctx_get_module_iter(raw, &mut index).as_ref() {
                 if module.implemented != 0 && !module.compiled.is_null() {
-                    walk(null(), module.compiled, &mut Vec::new(), &mut leaves.paths);
+                    walk(null(), module.compiled, 0, &mut Vec::new(), &mut leaves.paths);
                 }
             }
             if !was_set {
@@ -42,13 +43,14 @@ impl SignatureLeaves {
 unsafe fn walk(
     parent: *const ffi::lysc_node,
     module: *const ffi::lysc_module,
+    options: u32,
     path: &mut Vec<SchemaName>,
     found: &mut Vec<Vec<SchemaName>>,
 ) {
     let mut last = null();
     // SAFETY: the caller's promise; a leaf's `priv_` is then its parsed form, or null.
     unsafe {
-        while let Some(node) = ffi::lys_getnext(last, parent, module, 0).as_ref() {
+        while let Some(node) = ffi::lys_getnext(last, parent, module, options).as_ref() {
             last = node;
             let owned = |pointer| text(pointer).unwrap_or_default().to_owned();
             let (module, namespace) = (owned((*node.module).name), owned((*node.module).ns));
@@ -56,10 +58,19 @@ unsafe fn walk(
             let is_structure =
                 ["ietf-yp-notification:envelope", "ietf-yang-instance-data:instance-data-set"]
                     .contains(&format!("{module}:{}", owned(node.name)).as_str());
-            path.push(SchemaName { module, namespace, name: owned(node.name) });
+            let is_notification = u32::from(node.nodetype) == ffi::LYS_NOTIF;
+            let step = SchemaName { module, namespace, name: owned(node.name), is_notification };
+            path.push(step.clone());
             match u32::from(node.nodetype) {
                 ffi::LYS_CONTAINER | ffi::LYS_LIST | ffi::LYS_NOTIF if !is_structure => {
-                    walk(node, null(), path, found);
+                    walk(node, null(), 0, path, found);
+                }
+                ffi::LYS_RPC | ffi::LYS_ACTION => {
+                    for (name, options) in [("input", 0), ("output", ffi::LYS_GETNEXT_OUTPUT)] {
+                        path.push(SchemaName { name: name.to_owned(), ..step.clone() });
+                        walk(node, null(), options, path, found);
+                        path.pop();
+                    }
                 }
                 ffi::LYS_LEAF if path.len() > 1 && !node.priv_.is_null() => {
                     let compiled = (*last.cast::<ffi::lysc_node_leaf>()).type_;
