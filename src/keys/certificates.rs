@@ -10,7 +10,7 @@ use openssl::error::ErrorStack;
 use openssl::stack::Stack;
 use openssl::x509::store::X509StoreBuilder;
 use openssl::x509::verify::X509VerifyFlags;
-use openssl::x509::{CrlStatus, X509, X509Crl, X509Ref, X509StoreContext};
+use openssl::x509::{CrlStatus, X509, X509Crl, X509KeyUsage, X509Ref, X509StoreContext};
 
 use super::{TrustedKey, decode, key_error};
 use crate::error::Result;
@@ -64,6 +64,12 @@ impl Authorities {
 
     /// Narrows `key` to what its certificate, the first of `presented`, allows.
     pub fn restrict(&mut self, mut key: TrustedKey, presented: Vec<X509>) -> Result<TrustedKey> {
+        // RFC 5280 section 4.2.1.3. A certificate that names no usage allows any.
+        let signing = X509KeyUsage::DIGITAL_SIGNATURE | X509KeyUsage::NON_REPUDIATION;
+        let usage = presented.first().and_then(|leaf| leaf.key_usage());
+        if usage.is_some_and(|usage| !usage.intersects(signing)) {
+            return Err(key_error("the certificate's key usage does not allow signatures on data"));
+        }
         let chain = match presented.split_first() {
             Some((leaf, others)) if !self.anchors.is_empty() => {
                 self.chain(leaf, others).map_err(key_error)??

@@ -172,6 +172,24 @@ fn certificates_chain_to_a_ca_and_its_crl_revokes() {
 }
 
 #[test]
+fn a_certificate_must_allow_its_key_to_sign() {
+    let folder = Folder::new();
+    folder.certify("r", None);
+    let store = |usage: &str| {
+        folder.openssl(&format!(
+            "req -x509 -key r.key -out r.crt -subj /CN=r -addext keyUsage={usage}"
+        ));
+        folder.store("key = [{ kid = 'r', file = 'r.crt' }]")
+    };
+    for usage in ["digitalSignature,keyAgreement", "nonRepudiation"] {
+        assert_eq!(folder.verdict(&store(usage).unwrap(), "r"), Verdict::Valid);
+    }
+    for usage in ["keyAgreement", "keyCertSign,cRLSign"] {
+        assert_says(store(usage).unwrap_err(), "r.crt: the certificate's key usage");
+    }
+}
+
+#[test]
 fn a_crl_counts_for_its_own_ca_when_two_have_the_same_name() {
     let folder = Folder::new();
     folder.write("ca.cnf", "[ca]\ndefault_ca=own\n[own]\ndatabase=index\ndefault_md=sha256\n");
