@@ -1,10 +1,18 @@
 //! The product's private parsers, compiled again from their own files for the fuzzer to reach.
-#![allow(dead_code, unused_imports)]
+#![allow(dead_code, unexpected_cfgs, unused_imports)]
 
+pub mod attestation;
+pub mod audit;
 #[path = "../../src/canonical/mod.rs"]
 mod canonical;
+#[path = "../../src/document/input.rs"]
+mod document;
 #[path = "../../src/error.rs"]
 mod error;
+#[path = "../../src/receipt"]
+mod receipt {
+    pub mod merkle;
+}
 pub mod transport;
 
 pub use canonical::Encoding;

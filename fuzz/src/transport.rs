@@ -11,6 +11,8 @@ use std::pin::pin;
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
+pub(crate) use reassembly::Reassembly;
+
 use crate::{Encoding, Error, ErrorKind};
 
 fn protocol_error(message: impl std::fmt::Display) -> Error {
