@@ -73,6 +73,14 @@ impl fmt::Display for Position {
 /// An error with its kind, a message that names the cause, and the position if there is one.
 ///
 /// The message never holds key material, and quotes input only with control characters escaped.
+///
+/// ```
+/// use yang_provenance::*;
+///
+/// let error = Notification::new(b"<a>\n</b>").unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::Malformed);
+/// assert!(matches!(error.position(), Some(Position::Text { line: 2, .. })));
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error(Box<Details>);
 

@@ -36,6 +36,16 @@ impl Message {
 /// pcap or pcapng file, or one document. It tells them by their start, and holds one message at a time.
 ///
 /// A damaged message is handed over like any other. An error is the source's, and the last item.
+///
+/// ```
+/// use yang_provenance::*;
+///
+/// let file = &b"<a/>]]>]]><b/>]]>]]>"[..];
+/// let all: Vec<Message> = MessageReader::new(file, Limits::default()).collect::<Result<_>>()?;
+/// assert_eq!(all[1].bytes, b"<b/>");
+/// assert_eq!(all[1].place(), "message 2");
+/// # Ok::<(), Error>(())
+/// ```
 pub struct MessageReader {
     state: State,
 }

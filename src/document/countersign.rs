@@ -12,6 +12,21 @@ impl DocumentSigner {
     /// Adds an RFC 9338 countersignature to each signature that no other one covers.
     ///
     /// This does not check those signatures: verify the document first.
+    ///
+    /// ```
+    /// use yang_provenance::*;
+    ///
+    /// let (mut store, mut signers) = (TrustStore::new(), Vec::new());
+    /// for kid in ["router1", "collector"] {
+    ///     let key = SigningKey::generate(Algorithm::Es256)?;
+    ///     store.insert(kid, TrustedKey::new(key.public().clone()))?;
+    ///     signers.push(DocumentSigner::new(key, kid));
+    /// }
+    /// let signed = signers[0].sign(br#"{"example:system": {}}"#, &Placement::new(Method::Annotation))?;
+    /// let report = Verifier::new(store).verify(&signers[1].countersign(&signed)?)?;
+    /// assert_eq!(report.signatures[0].countersignatures[0].verdict, Verdict::Valid);
+    /// # Ok::<(), Error>(())
+    /// ```
     pub fn countersign(&self, document: &[u8]) -> Result<Vec<u8>> {
         self.countersign_at(document, "/")
     }

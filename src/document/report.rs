@@ -53,6 +53,18 @@ impl fmt::Display for Verdict {
 }
 
 /// What a [`Verifier`](crate::Verifier) found in one document. `Display` writes it for people.
+///
+/// ```
+/// use yang_provenance::*;
+///
+/// # let signer = DocumentSigner::new(SigningKey::generate(Algorithm::Es256)?, "kid");
+/// # let plugin = Plugin::new(signer, "router1")?;
+/// let wire = plugin.emit(&Notification::new(br#"{"example:link-down": {}}"#)?)?;
+/// let report = plugin.verify(&wire)?;
+/// assert!(report.is_valid() && !report.header_protected);
+/// assert!(report.signatures[0].uncovered.contains(&"hostname".to_owned()));
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use = "a report can say that the document is forged"]
 #[non_exhaustive]

@@ -11,6 +11,23 @@ use crate::error::{Error, ErrorKind, Result, printable};
 ///
 /// The drafts' provisional numbers for the envelope and its `provenance` leaf are built in. A file
 /// that assigns either overrides them. Clones share their tables.
+///
+/// ```
+/// use yang_provenance::*;
+///
+/// let mut sids = Sids::new();
+/// sids.add(br#"{"ietf-sid-file:sid-file": {"module-name": "example", "item": [
+///     {"namespace": "data", "identifier": "/example:link-down", "sid": "60001"}
+/// ]}}"#)?;
+/// let signer = DocumentSigner::new(SigningKey::generate(Algorithm::Es256)?, "kid");
+/// let plugin = Plugin::new(signer.sids(sids), "router1")?;
+///
+/// // The CBOR for {60001: {}}.
+/// let wire = plugin.emit(&Notification::new(b"\xa1\x19\xea\x61\xa0")?)?;
+/// let name = plugin.verify(&wire)?.envelope.and_then(|header| header.notification);
+/// assert_eq!(name.as_deref(), Some("link-down"));
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Sids(Arc<Tables>);
 

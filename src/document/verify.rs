@@ -17,6 +17,20 @@ use crate::keys::{PublicKey, TrustStore, TrustedKey};
 ///
 /// An `Err` means that the input could not be read. A forgery is an `Ok` [`Report`] that is not
 /// [valid](Report::is_valid).
+///
+/// ```
+/// use yang_provenance::*;
+///
+/// let key = SigningKey::generate(Algorithm::Es256)?;
+/// let verifier = Verifier::with_key(key.public().clone()).require_binding(true);
+/// let plugin = Plugin::new(DocumentSigner::new(key, "kid").bind(true), "router1")?;
+/// let wire = plugin.emit(&Notification::new(br#"{"example:link-down": {}}"#)?)?;
+/// assert!(verifier.verify(&wire)?.is_valid());
+///
+/// let forged = String::from_utf8_lossy(&wire).replace("router1", "router2");
+/// assert_eq!(verifier.verify(forged.as_bytes())?.verdict, Verdict::Failed);
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Verifier {
     pub(super) keys: Keys,

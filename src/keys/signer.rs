@@ -10,6 +10,29 @@ use crate::error::Result;
 pub type SignatureFuture<'a> = Pin<Box<dyn Future<Output = Result<Vec<u8>>> + Send + 'a>>;
 
 /// A private key, wherever it lives. [`SigningKey`](crate::SigningKey) holds one in memory.
+///
+/// ```
+/// use yang_provenance::*;
+///
+/// struct LineCard(SigningKey);
+///
+/// impl Signer for LineCard {
+///     fn algorithm(&self) -> Algorithm {
+///         Algorithm::Es256
+///     }
+///
+///     fn sign(&self, message: &[u8]) -> Result<Vec<u8>> {
+///         self.0.sign(message)
+///     }
+/// }
+///
+/// let key = SigningKey::generate(Algorithm::Es256)?;
+/// let verifier = Verifier::with_key(key.public().clone());
+/// let plugin = Plugin::new(DocumentSigner::new(LineCard(key), "kid"), "router1")?;
+/// let wire = plugin.emit(&Notification::new(br#"{"example:link-down": {}}"#)?)?;
+/// assert!(verifier.verify(&wire)?.is_valid());
+/// # Ok::<(), Error>(())
+/// ```
 pub trait Signer: Send + Sync {
     /// The algorithm of every signature that this signer makes.
     fn algorithm(&self) -> Algorithm;

@@ -74,6 +74,19 @@ impl Plugin {
 
     /// Signs an envelope that the host has written, in XML, JSON or CBOR, and leaves its other
     /// bytes as they are. While the plugin is disabled it comes back unchanged.
+    ///
+    /// ```
+    /// use yang_provenance::*;
+    ///
+    /// # let signer = DocumentSigner::new(SigningKey::generate(Algorithm::Es256)?, "kid");
+    /// # let plugin = Plugin::new(signer, "router1")?;
+    /// let envelope = br#"{"ietf-yp-notification:envelope": {
+    ///     "event-time": "2026-01-01T00:00:00Z",
+    ///     "contents": {"example:link-down": {}}
+    /// }}"#;
+    /// assert!(plugin.verify(&plugin.sign_envelope(envelope)?)?.is_valid());
+    /// # Ok::<(), Error>(())
+    /// ```
     pub fn sign_envelope(&self, envelope: &[u8]) -> Result<Vec<u8>> {
         if !self.is_enabled() {
             return Ok(envelope.to_vec());

@@ -102,6 +102,17 @@ impl Plugin {
     /// Signs with `key` under `kid` from now on. A message that is being signed keeps the old pair.
     ///
     /// The new key must first make a trial signature. If it cannot, the old one stays in use.
+    ///
+    /// ```
+    /// use yang_provenance::*;
+    ///
+    /// # let signer = DocumentSigner::new(SigningKey::generate(Algorithm::Es256)?, "kid");
+    /// # let plugin = Plugin::new(signer, "router1")?;
+    /// plugin.rotate(SigningKey::generate(Algorithm::Es384)?, "router1-2027")?;
+    /// let wire = plugin.emit(&Notification::new(br#"{"example:link-down": {}}"#)?)?;
+    /// assert_eq!(plugin.verify(&wire)?.signatures[0].kid, Some(b"router1-2027".to_vec()));
+    /// # Ok::<(), Error>(())
+    /// ```
     pub fn rotate(&self, key: impl Signer + 'static, kid: impl Into<Vec<u8>>) -> Result<()> {
         let new = DocumentSigner { key: Arc::new(key), kid: kid.into(), ..self.signer() };
         new.header(None, None)?;

@@ -12,6 +12,15 @@ use crate::error::{Error, ErrorKind, Result};
 type Remembered = Option<(Weak<Identity>, Arc<[u8]>)>;
 
 /// What goes into an envelope's `contents`, and when it happened.
+///
+/// ```
+/// use yang_provenance::*;
+///
+/// let event = Notification::new(b"<link-down xmlns='urn:example'/>")?;
+/// let plain = event.event_time(std::time::UNIX_EPOCH)?.without_envelope();
+/// assert!(String::from_utf8_lossy(&plain).contains("<eventTime>1970-01-01T00:00:00.000000Z"));
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Notification {
     pub(super) event: Event,

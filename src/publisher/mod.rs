@@ -60,6 +60,26 @@ use crate::{Encoding, Error, ErrorKind, Plugin, Result, Sids, SignatureLeaves};
 
 /// A YANG-Push publisher that sends every envelope through a [`Plugin`]. A
 /// [`Server`](crate::Server) puts it on the network. Clones are the same publisher.
+///
+/// ```
+/// use yang_provenance::*;
+///
+/// # let signer = DocumentSigner::new(SigningKey::generate(Algorithm::Es256)?, "kid");
+/// # let plugin = Plugin::new(signer, "router1")?;
+/// # let Some(folders) = std::env::var_os("YANG_MODPATH") else {
+/// #     assert!(std::env::var_os("CI").is_none(), "CI needs YANG_MODPATH");
+/// #     return Ok(eprintln!("skipped: needs YANG_MODPATH"));
+/// # };
+/// # let rfc_modules = std::env::split_paths(&folders).next().unwrap();
+/// let publisher = Publisher::builder(plugin)
+///     .yang_dir(rfc_modules)
+///     .source(Interfaces::default())
+///     .stream("changes", "Changes to the configuration.")
+///     .build()?;
+/// let event = br#"{"ietf-netconf-notifications:netconf-config-change": {"changed-by": {"server": [null]}}}"#;
+/// publisher.publish("changes", event)?;
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Publisher(Arc<Inner>);
 

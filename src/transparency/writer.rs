@@ -13,6 +13,20 @@ const MOST_WAITING: usize = 65_536;
 ///
 /// While its queue is full or the disk fails it refuses entries, so that the plugin's host gets an
 /// error instead of a message that is not logged. Entries still in the queue at a crash are lost.
+///
+/// ```
+/// use yang_provenance::*;
+///
+/// # let signer = DocumentSigner::new(SigningKey::generate(Algorithm::Es256)?, "kid");
+/// # let plugin = Plugin::new(signer, "router1")?;
+/// # let folder = tempfile::tempdir().unwrap();
+/// let writer = std::sync::Arc::new(LogWriter::start(Log::open_to_write(&folder, false)?)?);
+/// plugin.set_recorder(Some(writer.clone()));
+/// plugin.emit(&Notification::new(br#"{"example:link-down": {}}"#)?)?;
+/// writer.flush()?;
+/// assert_eq!(Log::open(&folder)?.head()?.size, 1);
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Debug)]
 pub struct LogWriter(Arc<Shared>);
 
