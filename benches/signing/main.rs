@@ -10,7 +10,7 @@ use std::path::Path;
 use openssl::ec::EcKey;
 use openssl::ecdsa::EcdsaSig;
 use support::samples::{ENCODINGS, SIZES, envelope};
-use support::{command, race, rates, sustained, table};
+use support::{command, over_passes, race, rates, sustained, table};
 use yang_provenance::*;
 
 struct Bench {
@@ -30,6 +30,14 @@ fn main() {
     bench.one_thread();
     bench.two_threads();
     bench.lines();
+}
+
+/// An encoding, and a size by its label and in bytes.
+type Cell = (Encoding, &'static str, usize);
+
+fn cells(sizes: &[(&'static str, usize)]) -> Vec<Cell> {
+    let row = |encoding| sizes.iter().map(move |&(label, size)| (encoding, label, size));
+    ENCODINGS.into_iter().flat_map(row).collect()
 }
 
 fn digest(message: &[u8]) -> [u8; 32] {
@@ -57,46 +65,49 @@ impl Bench {
         serde_json::from_slice(&output.stdout).expect("`make bench` installs the Python packages")
     }
 
+    /// To sign and then to verify, the seconds of the floor, ours, the crates, and ours on a tenth.
+    fn times(&self, &(encoding, _, size): &Cell) -> [f64; 8] {
+        let raw = EcKey::private_key_from_pem(&self.key.to_pem().unwrap()).unwrap();
+        let (document, tenth) =
+            (envelope(encoding, size), envelope(encoding, (size / 10).max(1000)));
+        let (signed, signed_tenth) = (self.sign(&document), self.sign(&tenth));
+        self.verify(&shelf::sign(&self.key, encoding, &document));
+        let signature = EcdsaSig::sign(&digest(&signed), &raw).unwrap();
+        race([
+            &mut || _ = black_box(EcdsaSig::sign(&digest(&document), &raw).unwrap()),
+            &mut || _ = self.sign(&document),
+            &mut || _ = black_box(shelf::sign(&self.key, encoding, &document)),
+            &mut || _ = self.sign(&tenth),
+            &mut || assert!(signature.verify(&digest(&signed), &raw).unwrap()),
+            &mut || self.verify(&signed),
+            &mut || assert!(shelf::verify(self.key.public(), encoding, &signed)),
+            &mut || self.verify(&signed_tenth),
+        ])
+    }
+
     fn one_thread(&self) {
         table(
             "One thread. Each ratio is a time over the floor's, or over ours.",
             "encoding | size | operation | floor µs | ours µs | ours / floor | Rust crates / ours | Python / ours | ours / a tenth the size",
         );
-        let raw = EcKey::private_key_from_pem(&self.key.to_pem().unwrap()).unwrap();
-        for encoding in ENCODINGS {
-            for (label, size) in SIZES {
-                let (document, tenth) =
-                    (envelope(encoding, size), envelope(encoding, (size / 10).max(1000)));
-                let (signed, signed_tenth) = (self.sign(&document), self.sign(&tenth));
-                self.verify(&shelf::sign(&self.key, encoding, &document));
-                let signature = EcdsaSig::sign(&digest(&signed), &raw).unwrap();
-                let signing = race([
-                    &mut || _ = black_box(EcdsaSig::sign(&digest(&document), &raw).unwrap()),
-                    &mut || _ = self.sign(&document),
-                    &mut || _ = black_box(shelf::sign(&self.key, encoding, &document)),
-                    &mut || _ = self.sign(&tenth),
-                ]);
-                let verifying = race([
-                    &mut || assert!(signature.verify(&digest(&signed), &raw).unwrap()),
-                    &mut || self.verify(&signed),
-                    &mut || assert!(shelf::verify(self.key.public(), encoding, &signed)),
-                    &mut || self.verify(&signed_tenth),
-                ]);
-                let rows = [("sign", signing), ("verify", verifying)]
-                    .into_iter()
-                    .zip(self.python(&document));
-                for ((operation, [floor, ours, shelf, tenth]), python) in rows {
-                    let growth =
-                        if size > 1000 { format!("{:.1}", ours / tenth) } else { String::new() };
-                    println!(
-                        "| {encoding} | {label} | {operation} | {:.0} | {:.0} | {:.2} | {:.1} | {:.0} | {growth} |",
-                        floor * 1e6,
-                        ours * 1e6,
-                        ours / floor,
-                        shelf / ours,
-                        python / ours,
-                    );
-                }
+        let cells = cells(&SIZES);
+        for (&(encoding, label, size), times) in
+            cells.iter().zip(over_passes(&cells, |cell| self.times(cell)))
+        {
+            let rows = ["sign", "verify"].into_iter().zip(times.as_chunks().0);
+            for ((operation, [floor, ours, shelf, tenth]), python) in
+                rows.zip(self.python(&envelope(encoding, size)))
+            {
+                let growth =
+                    if size > 1000 { format!("{:.1}", ours / tenth) } else { String::new() };
+                println!(
+                    "| {encoding} | {label} | {operation} | {:.0} | {:.0} | {:.2} | {:.1} | {:.0} | {growth} |",
+                    floor * 1e6,
+                    ours * 1e6,
+                    ours / floor,
+                    shelf / ours,
+                    python / ours,
+                );
             }
         }
     }
@@ -106,19 +117,20 @@ impl Bench {
             "The rate of two threads over that of one.",
             "encoding | size | sign | verify | floor",
         );
-        for encoding in ENCODINGS {
-            for (label, size) in &SIZES[..2] {
-                let document = envelope(encoding, *size);
-                let signed = self.sign(&document);
-                let gain = |work: &(dyn Fn() + Sync)| {
-                    let [one, two] = rates([1, 2], work);
-                    two / one
-                };
-                let (sign, verify) =
-                    (gain(&|| _ = self.sign(&document)), gain(&|| self.verify(&signed)));
-                let floor = gain(&|| _ = black_box(self.key.sign(&document)));
-                println!("| {encoding} | {label} | {sign:.2} | {verify:.2} | {floor:.2} |");
-            }
+        let cells = cells(&SIZES[..2]);
+        let all = over_passes(&cells, |&(encoding, _, size)| {
+            let document = envelope(encoding, size);
+            let signed = self.sign(&document);
+            let pairs = [
+                rates([1, 2], || _ = self.sign(&document)),
+                rates([1, 2], || self.verify(&signed)),
+                rates([1, 2], || _ = black_box(self.key.sign(&document))),
+            ];
+            std::array::from_fn::<_, 6, _>(|at| pairs.as_flattened()[at].recip())
+        });
+        for ((encoding, label, _), times) in cells.into_iter().zip(all) {
+            let [sign, verify, floor] = [0, 2, 4].map(|at| times[at] / times[at + 1]);
+            println!("| {encoding} | {label} | {sign:.2} | {verify:.2} | {floor:.2} |");
         }
     }
 

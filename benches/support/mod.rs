@@ -24,9 +24,25 @@ pub fn race<const N: usize>(mut all: [&mut dyn FnMut(); N]) -> [f64; N] {
     best
 }
 
+/// Each cell's least times over several passes through all of them. A busy spell of the machine can
+/// outlast one [`race`], and it slows parsing more than it slows hashing.
+pub fn over_passes<T, const N: usize>(
+    cells: &[T],
+    times: impl Fn(&T) -> [f64; N],
+) -> Vec<[f64; N]> {
+    const PASSES: usize = 4;
+    let mut best = vec![[f64::INFINITY; N]; cells.len()];
+    for _ in 0..PASSES {
+        for (cell, best) in cells.iter().zip(&mut best) {
+            best.iter_mut().zip(times(cell)).for_each(|(best, time)| *best = best.min(time));
+        }
+    }
+    best
+}
+
 /// The calls a second for each count of threads. These too take turns, and the best spell counts.
 pub fn rates<const N: usize>(threads: [usize; N], work: impl Fn() + Sync) -> [f64; N] {
-    const SPELLS: usize = 12;
+    const SPELLS: usize = 6;
     const SPELL: Duration = Duration::from_millis(100);
     let mut best = [0.0_f64; N];
     for (at, threads) in (0..SPELLS).flat_map(|_| threads.into_iter().enumerate()) {
