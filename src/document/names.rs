@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::Sids;
 use super::envelope::{self, ENVELOPE, PROVENANCE};
 use crate::canonical::cbor::{self, Head};
-use crate::canonical::{Encoding, Kind, Node, Tree};
+use crate::canonical::{Encoding, Kind, Node, Tree, json};
 use crate::cose::Profile;
 
 /// An IETF module's namespace is this, then the module's name.
@@ -176,10 +176,15 @@ impl<'t> Document<'t> {
         Some(path)
     }
 
-    /// A leaf's value as text, whatever its type in the encoding.
+    /// A leaf's value as text, whatever its type in the encoding. Spellings that one signature
+    /// covers alike, such as `41` and `4.1e1` in JSON, give the same text.
     pub fn scalar(self, node: Node<'t>) -> Option<Cow<'t, str>> {
         match (self.encoding(), node.kind(), node.raw_value()) {
-            (Encoding::Json, Kind::Scalar, raw) => Some(String::from_utf8_lossy(raw)),
+            (Encoding::Json, Kind::Scalar, _) => {
+                let mut canonical = Vec::new();
+                json::write(node, &[], &mut canonical);
+                String::from_utf8(canonical).ok().map(Cow::Owned)
+            }
             (Encoding::Cbor, Kind::Scalar, [0xf4]) => Some("false".into()),
             (Encoding::Cbor, Kind::Scalar, [0xf5]) => Some("true".into()),
             (Encoding::Cbor, Kind::Scalar, raw) => {

@@ -23,6 +23,31 @@ fn a_changed_header_fails_only_under_binding() {
     }
 }
 
+/// Otherwise a replay could be spelled so that it stays valid, and no audit reads its number.
+#[test]
+fn a_header_reads_the_same_in_each_spelling_that_keeps_its_signature() {
+    let (signer, verifier) = pair();
+    let spellings: [&[(&str, &str)]; 3] = [
+        &[
+            (">41<", ">&#52;1<"),
+            (">41<", ">4<![CDATA[1]]><"),
+            ("T08", "&#84;08"),
+            (">7<", ">&#55;<"),
+        ],
+        &[(":41,", ":41.0,"), (":41,", ":4.1e1,"), (":7,", ":70E-1,"), ("T08", "\\u005408")],
+        &[("number\x18\x29", "number\x19\x00\x29"), ("id\x07", "id\x18\x07")],
+    ];
+    for (document, spellings) in envelopes().into_iter().zip(spellings) {
+        let signed = sign(&signer.clone().bind(true), &document);
+        let header = verifier.verify(&signed).unwrap().envelope;
+        for (old, new) in spellings {
+            let report = verifier.verify(&swap(&signed, old, new)).unwrap();
+            assert!(report.is_valid(), "{new}");
+            assert_eq!(report.envelope, header, "{new}");
+        }
+    }
+}
+
 #[test]
 fn a_removed_or_added_header_member_fails() {
     let (signer, verifier) = pair();
