@@ -3,8 +3,10 @@
 use std::io::Read;
 use std::time::SystemTime;
 
+use encoding_rs_io::DecodeReaderBytes;
+
 use super::capture::{Capture, is_pcapng};
-use super::split::{Form, chunks};
+use super::split::{Form, LINES, chunks};
 use crate::canonical::UTF8_BOM;
 use crate::{Error, ErrorKind, Limits, Result};
 
@@ -12,7 +14,7 @@ use crate::{Error, ErrorKind, Limits, Result};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Message {
-    /// As they were sent. A message past the limit is cut just after it.
+    /// As they were sent, or in UTF-8 if the file is in UTF-16. One past the limit is cut just after it.
     pub bytes: Vec<u8>,
     /// When it was received, if the source says.
     pub arrival: Option<SystemTime>,
@@ -101,9 +103,7 @@ impl MessageReader {
             && stream.form.is_none()
             && let Some(is_pcapng) = stream.detect()?
         {
-            let rest = std::mem::replace(&mut stream.source, Box::new(std::io::empty()));
-            let whole = std::io::Cursor::new(std::mem::take(&mut stream.buffer)).chain(rest);
-            self.state = State::Capture(Box::new(Capture::new(Box::new(whole), is_pcapng)?));
+            self.state = State::Capture(Box::new(Capture::new(stream.unread(), is_pcapng)?));
         }
         match &mut self.state {
             State::Stream(stream) => stream.next(),
@@ -124,6 +124,13 @@ impl Iterator for MessageReader {
 impl Stream {
     fn rest(&self) -> &[u8] {
         &self.buffer[self.start..]
+    }
+
+    /// Takes the source away, with what was read from it put back in front.
+    fn unread(&mut self) -> Box<dyn Read + Send> {
+        let rest = std::mem::replace(&mut self.source, Box::new(std::io::empty()));
+        self.is_all = false;
+        Box::new(std::io::Cursor::new(std::mem::take(&mut self.buffer)).chain(rest))
     }
 
     /// What is unfinished is searched again after each read, so a large message waits for more at once.
@@ -154,6 +161,12 @@ impl Stream {
                 }
                 other => other.len() >= 4,
             };
+        while !self.is_all && self.buffer.len() < 2 {
+            self.fill()?;
+        }
+        if matches!(self.buffer[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) {
+            self.source = Box::new(DecodeReaderBytes::new(self.unread()));
+        }
         while !self.is_all && !is_enough(&self.buffer) && self.buffer.len() <= self.largest {
             self.fill()?;
         }
@@ -166,8 +179,7 @@ impl Stream {
         /// An ending may lie across the place where a large message is cut.
         const OVERLAP: usize = 8;
         loop {
-            let (form, rest) =
-                (self.form.as_ref().unwrap_or(&Form::Whole), &self.buffer[self.start..]);
+            let (form, rest) = (self.form.as_ref().unwrap_or(&LINES), &self.buffer[self.start..]);
             let is_full = rest.len() > self.largest + OVERLAP;
             let found = form.cut(rest, self.is_all || (is_full && matches!(form, Form::Cbor(_))));
             let Some((length, end)) =
@@ -187,7 +199,7 @@ impl Stream {
                     matches!(form, Form::Until(..) | Form::Chunks) && length <= self.largest;
                 bytes = if is_text { own.trim_ascii() } else { own }.to_vec();
             }
-            let unit = if *form == Form::Until(b"\n", 0) { "line" } else { "message" };
+            let unit = if *form == LINES { "line" } else { "message" };
             self.start += end;
             if std::mem::replace(&mut self.is_skipping, found.is_none()) {
                 continue;

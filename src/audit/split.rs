@@ -13,9 +13,9 @@ pub(super) enum Form {
     Chunks,
     /// RFC 8742, with the bytes that the first item starts with.
     Cbor(Vec<u8>),
-    /// One document.
-    Whole,
 }
+
+pub(super) const LINES: Form = Form::Until(b"\n", 0);
 
 impl Form {
     /// `start` has the first line that is not blank, and the first byte of the next, if there is that much.
@@ -31,7 +31,6 @@ impl Form {
         let has_marker = memmem::find(text, END_OF_MESSAGE.as_bytes()).is_some();
         match text {
             [0xa0..=0xbf | 0xd9, ..] => Self::Cbor(start[..start.len().min(4)].to_vec()),
-            [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => Self::Whole,
             [b'#', b'1'..=b'9', ..] => Self::Chunks,
             [b'<', ..] if has_marker || !is_whole() => Self::Until(END_OF_MESSAGE.as_bytes(), 0),
             // Indented JSON ends with a brace at the start of a line.
@@ -43,7 +42,7 @@ impl Form {
             {
                 Self::Until(b"\n}", 2)
             }
-            _ => Self::Until(b"\n", 0),
+            _ => LINES,
         }
     }
 
@@ -61,7 +60,6 @@ impl Form {
                 Err(Short) if !is_all => None,
                 _ => memmem::find(bytes.get(1..)?, start).map(|at| (at + 1, at + 1)),
             },
-            Self::Whole => None,
         };
         found.or((is_all && !bytes.is_empty()).then_some((bytes.len(), bytes.len())))
     }

@@ -113,7 +113,9 @@ def capture(writer, messages):
     return out.getvalue()
 
 
-@pytest.mark.parametrize("form", ["cbor", "marker", "chunks", "pcap", "pcapng", "wrapped"])
+@pytest.mark.parametrize(
+    "form", ["cbor", "marker", "chunks", "pcap", "pcapng", "wrapped", "utf-16-le", "utf-16-be"]
+)
 def test_each_form_of_file_gives_the_same_findings(audit, keys, form):
     def sign(document):
         return yangprov(
@@ -129,6 +131,8 @@ def test_each_form_of_file_gives_the_same_findings(audit, keys, form):
         "cbor": b"".join,
         "marker": b"]]>]]>".join,
         "chunks": lambda all: b"".join(b"\n#%d\n%s\n##\n" % (len(own), own) for own in all),
+        "utf-16-le": lambda all: (b"\xef\xbb\xbf" + b"\r\n".join(all)).decode().encode(form),
+        "utf-16-be": lambda all: (b"\xef\xbb\xbf" + b"]]>]]>".join(all)).decode().encode(form),
         "pcap": lambda all: capture(dpkt.pcap.Writer, all),
         "pcapng": lambda all: capture(dpkt.pcapng.Writer, all),
         "wrapped": lambda all: b"\n".join(
