@@ -180,17 +180,17 @@ def test_serve_logs_all_that_it_sends_while_others_read_the_log(serve, log, keys
 def test_a_writer_that_is_killed_loses_nothing_that_it_acknowledged(log, keys, tmp_path):
     lines, chance, heads, acknowledged = fleet(keys()[0], 12_000), random.Random(6), [], 0
     entries, cut_short = [entry(line) for line in lines], 0
-    for _ in range(60):
-        (tmp_path / "input").write_bytes(b"\n".join(lines[acknowledged:]))
+    for turn in range(60):
+        (tmp_path / "input").write_bytes(b"\n".join(lines[acknowledged : acknowledged + 600]))
         with (tmp_path / "output").open("wb") as output:
             writer = subprocess.Popen(
                 [YANGPROV, "log", "add", "--dir", tmp_path / "log", "--lines", tmp_path / "input"],
                 stdout=output,
             )
             # Half the kills come after the first commit, however slow the machine is.
-            while chance.random() < 0.97 and not output.tell() and writer.poll() is None:
+            while turn % 2 and not output.tell() and writer.poll() is None:
                 time.sleep(0.001)
-            time.sleep(chance.random() * 0.01)
+            time.sleep(chance.random() * 0.03)
             writer.kill()
             cut_short += writer.wait() == -signal.SIGKILL
         indexes = [int(own) for own in (tmp_path / "output").read_bytes().split(b"\n")[:-1]]
