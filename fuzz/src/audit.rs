@@ -6,6 +6,8 @@ mod capture;
 mod reader;
 #[path = "../../src/audit/split.rs"]
 mod split;
+#[path = "../../src/audit/utf16.rs"]
+mod utf16;
 
 use std::io::Cursor;
 

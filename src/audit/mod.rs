@@ -5,6 +5,7 @@ mod ledger;
 mod reader;
 mod sequence;
 mod split;
+mod utf16;
 
 pub use ledger::{Finding, Ledger, Tally};
 pub use reader::{Message, MessageReader};

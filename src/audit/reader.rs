@@ -3,8 +3,6 @@
 use std::io::Read;
 use std::time::SystemTime;
 
-use encoding_rs_io::DecodeReaderBytes;
-
 use super::capture::{Capture, is_pcapng};
 use super::split::{Form, LINES, chunks};
 use crate::canonical::UTF8_BOM;
@@ -165,7 +163,7 @@ impl Stream {
             self.fill()?;
         }
         if matches!(self.buffer[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) {
-            self.source = Box::new(DecodeReaderBytes::new(self.unread()));
+            self.source = Box::new(super::utf16::to_utf8(self.unread()));
         }
         while !self.is_all && !is_enough(&self.buffer) && self.buffer.len() <= self.largest {
             self.fill()?;

@@ -3,7 +3,7 @@
 import independent
 import pytest
 from clients import periodic
-from product import refusal, secret, yangprov
+from product import YANGPROV, refusal, run, secret, yangprov
 from samples import sample
 
 
@@ -40,6 +40,15 @@ def test_a_mistake_in_a_token_uri_is_named_and_no_pin_is_shown(token, keys, tmp_
     ]:
         message = refusal("public-key", "--key", wrong)
         assert cause in message and "4711" not in message
+
+
+def test_ending_while_threads_are_in_the_token_is_no_crash(token, keys, tmp_path):
+    uri = token.add(keys()[0], "telemetry") + f"&pin-source={token.pin}"
+    (tmp_path / "lines").write_bytes(b'{"ietf-yp-notification:envelope":{"contents":{}}}\n' * 5000)
+    command = [YANGPROV, "sign", "--key", uri, "--kid", "k", "--lines", tmp_path / "lines"]
+    for _ in range(12):
+        done = run("sh", "-c", 'exec "$@" >/dev/full', "sh", *command, status=2)
+        assert b"No space left" in done.stderr
 
 
 def test_a_tpm_derives_the_same_key_for_a_name_each_time(tpm, tmp_path):

@@ -25,7 +25,6 @@ mod subscribe;
 mod verify;
 
 use std::io::Write;
-use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
@@ -77,7 +76,7 @@ enum Command {
     Man(man::Arguments),
 }
 
-fn main() -> ExitCode {
+fn main() -> ! {
     let cli = Cli::parse();
     let log = tracing_subscriber::fmt().with_max_level(cli.log_level).with_target(false);
     log.with_writer(std::io::stderr).log_internal_errors(false).init();
@@ -97,14 +96,17 @@ fn main() -> ExitCode {
         Command::Completions(arguments) => arguments.run(Cli::command()),
         Command::Man(arguments) => arguments.run(Cli::command()),
     };
-    ExitCode::from(outcome.unwrap_or_else(|failure| failure.tell()) as u8)
+    let status = outcome.unwrap_or_else(|failure| failure.tell());
+    _ = std::io::stdout().flush();
+    // This skips C's exit handlers. Those of OpenSSL and of a token free what other threads still use.
+    signal_hook::low_level::exit(status as i32)
 }
 
 fn on_runtime(command: impl Future<Output = Result<Status>>) -> Result<Status> {
     let runtime = tokio::runtime::Runtime::new()?;
     let outcome = runtime.block_on(command);
-    // A signer that hangs must not keep the process alive.
-    runtime.shutdown_background();
+    // A key gets time to close its session, but one that hangs must not keep the process alive.
+    runtime.shutdown_timeout(std::time::Duration::from_millis(500));
     outcome
 }
 
