@@ -132,10 +132,16 @@ impl Appraiser {
         let (envelope, unreadable) = (document.root_in(tree.root()), || {
             Failed.because("a notification lacks a leaf that it needs")
         });
-        for extend in all(document, envelope, &["contents", "pcr-extend"]) {
+        // The name of `contents` is not signed in JSON.
+        let inside = |name| {
+            ["contents", "notification-contents"]
+                .map(|own| all(document, envelope, &[own, name]))
+                .concat()
+        };
+        for extend in inside("pcr-extend") {
             self.rebuild(document, extend).ok_or_else(unreadable)?;
         }
-        let Some(quote) = all(document, envelope, &["contents", "tpm20-attestation"]).pop() else {
+        let Some(quote) = inside("tpm20-attestation").pop() else {
             return Ok(None);
         };
         let (data, signature) = binary(document, quote, "quote-data")

@@ -6,9 +6,9 @@ use std::time::{Duration, SystemTime};
 use jiff::Timestamp;
 
 use super::sequence::Sequence;
-use crate::Report;
 use crate::error::printable;
 use crate::keys::show_kid;
+use crate::{Report, SignatureReport, Verdict};
 
 /// The series that are followed. Names that no valid message has borne get a tenth as many rows.
 const MOST_SERIES: usize = 200_000;
@@ -168,7 +168,14 @@ impl Ledger {
     fn row_for(&mut self, report: Option<&Report>) -> String {
         let hostname =
             report.and_then(|report| report.envelope.as_ref()?.hostname.as_deref()).map(printable);
-        let kid = || Some(format!("kid {}", show_kid(report?.signatures.first()?.kid.as_ref()?)));
+        let kid = || {
+            // Anyone can paste a stranger's signature in front of the one that counts.
+            let is_idle =
+                |own: &&SignatureReport| own.verdict != Verdict::Valid || !own.covers_root;
+            let signature =
+                report?.signatures.iter().min_by_key(|own| (is_idle(own), !own.bound))?;
+            Some(format!("kid {}", show_kid(signature.kid.as_ref()?)))
+        };
         let has_room = |name: &String| match report.is_some_and(Report::is_valid) {
             _ if self.publishers.contains_key(name) => true,
             true => self.publishers.len() - self.strangers < MOST_SERIES,

@@ -103,9 +103,15 @@ impl<'t> Envelope<'t> {
 
     pub fn header(&self, document: Document<'t>) -> EnvelopeHeader {
         let text = |node: Option<Node<'t>>| Some(document.scalar(node?)?.trim_ascii().to_owned());
-        let notification = document.members(self.contents).next();
+        // Only XML's order is signed, so elsewhere the choice among several goes by the key.
+        let rank = |node: &Node<'t>| (!document.is_xml()).then(|| node.key());
+        let notification = document.members(self.contents).min_by_key(rank);
         let is_id = |member: &Node<'t>| document.local_name(*member) == Some("id");
-        let id = notification.and_then(|notification| document.members(notification).find(is_id));
+        let is_foreign =
+            |id: &Node<'t>| document.module(*id) != id.parent().and_then(|up| document.module(up));
+        let id = notification.and_then(|notification| {
+            document.members(notification).filter(is_id).min_by_key(|id| (is_foreign(id), rank(id)))
+        });
         EnvelopeHeader {
             event_time: text(self.event_time),
             hostname: text(self.hostname),

@@ -122,7 +122,12 @@ impl<'a, 't> Judge<'a, 't> {
             countersignatures,
             parts: Default::default(),
         };
-        let covers_header = covers_root && self.scope.envelope.is_some() && (bound || !on_contents);
+        // The place of an unbound signature is not signed, so it could pose as a member that is read.
+        let could_pose = |envelope: Envelope<'t>| {
+            envelope.contents.contains(site.element.id) || envelope.hostname == Some(found.holder)
+        };
+        let covers_header = covers_root
+            && self.scope.envelope.is_some_and(|own| bound || !(on_contents || could_pose(own)));
         Ok(Judged { report, fatal, covers_header })
     }
 

@@ -168,12 +168,7 @@ impl<'t> Document<'t> {
             std::iter::successors(Some(node), |node| self.parent(*node).filter(|up| up.id != 0));
         let names: Option<Vec<_>> =
             up.map(|node| Some((self.module(node)?, self.local_name(node)?))).collect();
-        let (mut path, mut outer) = (String::new(), "");
-        for (module, name) in names?.into_iter().rev() {
-            let repeated = std::mem::replace(&mut outer, module) == module;
-            path += &if repeated { format!("/{name}") } else { format!("/{module}:{name}") };
-        }
-        Some(path)
+        Some(sid_path(names?.into_iter().rev()))
     }
 
     /// A leaf's value as text, whatever its type in the encoding. Spellings that one signature
@@ -189,6 +184,12 @@ impl<'t> Document<'t> {
             (Encoding::Cbor, Kind::Scalar, [0xf5]) => Some("true".into()),
             (Encoding::Cbor, Kind::Scalar, raw) => {
                 cbor::integer(raw).map(|number| number.to_string().into())
+            }
+            // A small bignum is canonically a plain integer.
+            (Encoding::Cbor, Kind::Tag, _) => {
+                let mut canonical = Vec::new();
+                cbor::write(node, &[], &mut canonical);
+                cbor::integer(&canonical).map(|number| number.to_string().into())
             }
             _ => node.text(),
         }
@@ -234,4 +235,14 @@ pub(super) fn is_null(node: Node<'_>) -> bool {
 /// The only item, if there is exactly one.
 pub(super) fn sole<T>(mut items: impl Iterator<Item = T>) -> Option<T> {
     items.next().filter(|_| items.next().is_none())
+}
+
+/// Modules and names from the top down, as `.sid` files write them.
+pub(super) fn sid_path<'a>(steps: impl Iterator<Item = (&'a str, &'a str)>) -> String {
+    let (mut path, mut outer) = (String::new(), "");
+    for (module, name) in steps {
+        let repeated = std::mem::replace(&mut outer, module) == module;
+        path += &if repeated { format!("/{name}") } else { format!("/{module}:{name}") };
+    }
+    path
 }

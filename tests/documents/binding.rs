@@ -49,6 +49,46 @@ fn a_header_reads_the_same_in_each_spelling_that_keeps_its_signature() {
 }
 
 #[test]
+fn a_header_reads_the_same_with_bignums_and_in_any_order() {
+    let (signer, verifier) = pair();
+    let signer = signer.bind(true);
+    let header = |document: &[u8]| {
+        let report = verifier.verify(document).unwrap();
+        assert!(report.is_valid());
+        report.envelope.unwrap()
+    };
+    let signed = sign(&signer, to_cbor(JSON_ENVELOPE));
+    let big = swap(&swap(&signed, b"r\x18\x29", b"r\xc2\x41\x29"), b"id\x07", b"id\xc2\x41\x07");
+    assert_eq!(header(&big), header(&signed));
+
+    for (one, other) in [(r#""m:a":{"id":7}"#, r#""m:b":{"id":8}"#), (r#""id":7"#, r#""ex:id":8"#)]
+    {
+        let contents = match one.starts_with("\"id") {
+            true => format!("\"m:a\":{{{one},{other}}}"),
+            false => format!("{one},{other}"),
+        };
+        let envelope =
+            format!(r#"{{"ietf-yp-notification:envelope":{{"contents":{{{contents}}}}}}}"#);
+        let signed = sign(&signer, envelope);
+        let turned = swap(&signed, format!("{one},{other}"), format!("{other},{one}"));
+        assert_eq!([signed, turned].map(|own| header(&own).subscription), [Some(7); 2]);
+    }
+}
+
+#[test]
+fn a_signature_that_poses_as_data_does_not_protect_the_header() {
+    let (signer, verifier) = pair();
+    let nameless = JSON_ENVELOPE.replace(r#""hostname":"router1.example.net","#, "");
+    let signed = sign(&signer.profile(Profile::Reference), &nameless);
+    assert!(verifier.verify(&signed).unwrap().header_protected);
+    for (before, name) in [("\"event-time", "hostname"), ("\"ietf-yang-push:push", "a:a")] {
+        let leaf = format!("\"{name}\":\"{}\",{before}", signature_text(&signed));
+        let report = verifier.verify(&swap(nameless.as_bytes(), before, leaf)).unwrap();
+        assert!(report.is_valid() && !report.header_protected, "{name}");
+    }
+}
+
+#[test]
 fn a_removed_or_added_header_member_fails() {
     let (signer, verifier) = pair();
     let signed = sign(&signer.bind(true), JSON_ENVELOPE);

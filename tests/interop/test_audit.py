@@ -1,5 +1,6 @@
 """`yangprov audit` on files, captures and a socket."""
 
+import base64
 import io
 import json
 import os
@@ -143,6 +144,30 @@ def test_each_form_of_file_gives_the_same_findings(audit, keys, form):
     if form.startswith("pcap"):
         assert audit(data, 1, "--max-age", "1s")["r1"]["stale"] == 1
         assert audit(data[:-30], 2)["r1"]["valid"] == 2
+
+
+def test_a_lone_surrogate_in_utf_16_spoils_only_its_own_message(audit, keys):
+    documents = [json.dumps(update("r1", number)).replace("eth0", "\ufffd") for number in [1, 2]]
+    sign = ["sign", "--key", keys()[0], "--kid", "k1", "--bind", "--lines", "-"]
+    data = yangprov(*sign, stdin="\n".join(documents).encode()).stdout.decode().encode("utf-16")
+    assert audit(data.replace(b"\xfd\xff", b"\x00\xd8", 1), 1) == {
+        "r1": {"valid": 1},
+        "(others)": {"not-valid": 1},
+    }
+
+
+def test_a_pasted_signature_does_not_choose_the_publisher(keys, tmp_path):
+    document = update("r1", 1)
+    del document["ietf-yp-notification:envelope"]["hostname"]
+    sign = ["sign", "--key", keys()[0], "--kid", "k1", "--bind", "-"]
+    signed = json.loads(yangprov(*sign, stdin=json.dumps(document).encode()).stdout)
+    pasted = cbor2.CBORTag(18, [cbor2.dumps({1: -7, 4: b"stranger"}), {}, None, bytes(64)])
+    beside = {"ypmd:provenance": base64.b64encode(cbor2.dumps(pasted)).decode()}
+    replay = {"ietf-telemetry-message:message": {"payload": signed, "@payload": beside}}
+    (tmp_path / "trust").write_text(f'[[key]]\nkid = "k1"\nfile = "{keys()[1]}"')
+    lines = f"{json.dumps(signed)}\n{json.dumps(replay)}".encode()
+    done = yangprov("audit", "--trust", tmp_path / "trust", "--json", "-", stdin=lines, status=1)
+    assert json.loads(done.stdout)["publishers"]["kid k1"]["replays"] == 1
 
 
 def test_a_socket_with_metrics_and_keys_that_are_read_again(keys, tmp_path):
