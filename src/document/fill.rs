@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::binding::Binder;
 use super::envelope::ENVELOPE;
+use super::names::sid_path;
 use super::placeholder::Leaf;
 use super::scan::{INSTANCE_DATA_SET, Sealed, Site, scan};
 use super::sign::Marker;
@@ -69,28 +70,21 @@ impl SignatureLeaves {
         }
     }
 
-    /// Each element that has a signature leaf in the schema, with that leaf.
-    fn instances<'t>(&self, document: Document<'t>) -> Vec<(Node<'t>, &SchemaName)> {
-        let mut by_parent: HashMap<&str, Vec<(&SchemaName, &[SchemaName])>> = HashMap::new();
-        for (leaf, parents) in self.paths.iter().filter_map(|path| path.split_last()) {
-            if let Some(parent) = parents.last() {
-                by_parent.entry(&parent.name).or_default().push((leaf, parents));
+    /// Each element that has a signature leaf in the schema, with the path to that leaf.
+    fn instances<'t>(&self, document: Document<'t>) -> Vec<(Node<'t>, &[SchemaName])> {
+        let mut by_parent: HashMap<&str, Vec<&[SchemaName]>> = HashMap::new();
+        for path in &self.paths {
+            if let [.., parent, _] = &path[..] {
+                by_parent.entry(&parent.name).or_default().push(path);
             }
         }
         let is_at = |node: Node<'t>, path: &[SchemaName]| {
-            let above = path.iter().rev().try_fold(Some(node), |node, step| {
+            let above = path.iter().rev().skip(1).try_fold(Some(node), |node, step| {
                 node.filter(|node| step.is_name_of(document, *node))
                     .map(|node| document.parent(node))
             });
-            let carries = |node| match document.local_name(node) {
-                // The nodes above a nested notification hold only their keys.
-                Some("notification" | "contents" | "notification-contents") => {
-                    path.iter().any(|step| step.is_notification)
-                }
-                Some("rpc-reply") => true,
-                _ => document.is_wrapper(node),
-            };
-            above.is_some_and(|above| above.is_none_or(carries))
+            let is_in_notification = path.iter().any(|step| step.is_notification);
+            above.is_some_and(|above| carries(document, above, is_in_notification))
         };
         let elements = document
             .tree
@@ -99,9 +93,32 @@ impl SignatureLeaves {
             .filter(|n| matches!(n.kind(), Kind::Map | Kind::Element));
         let with_leaf = elements.filter_map(|node| {
             let candidates = by_parent.get(document.local_name(node)?)?;
-            candidates.iter().find(|(_, path)| is_at(node, path)).map(|(leaf, _)| (node, *leaf))
+            candidates.iter().find(|path| is_at(node, path)).map(|path| (node, *path))
         });
         with_leaf.collect()
+    }
+}
+
+/// Whether the children of `holder` are the document's own top-level nodes.
+///
+/// The whole way down from the root counts. Otherwise a client could nest these names in a filter
+/// that the server shows again, and have its own data signed.
+fn carries<'t>(document: Document<'t>, holder: Option<Node<'t>>, notification: bool) -> bool {
+    const LONGEST: usize = 6;
+    let up = std::iter::successors(holder, |node| document.parent(*node));
+    let named = up.filter(|node| document.is_xml() || node.id != 0).take(LONGEST + 1);
+    let mut names: Vec<&str> = named.map(|node| document.local_name(node).unwrap_or("")).collect();
+    names.reverse();
+    match names.strip_prefix(&["message", "payload"]).unwrap_or(&names) {
+        [] | ["data" | "rpc-reply"] | ["rpc-reply" | "output", "data"] => true,
+        ["instance-data-set", "content-data"] => true,
+        ["notification", rest @ ..]
+        | ["envelope", "contents" | "notification-contents", rest @ ..] => match rest {
+            // The nodes above a nested notification hold only their keys.
+            [] => notification,
+            _ => rest == ["push-update", "datastore-contents"],
+        },
+        names => names == ["push-update", "datastore-contents"],
     }
 }
 
@@ -131,8 +148,11 @@ impl DocumentSigner {
             self.check_room(&existing, &Site::of_element(Method::Leaf, None, *first))?;
         }
         let mut edits = Vec::new();
-        for (element, SchemaName { module, namespace, name, .. }) in open {
-            let leaf = Leaf { module: Some(module), name, namespace: Some(namespace), sid: None };
+        for (element, path) in open {
+            let Some(SchemaName { module, namespace, name, .. }) = path.last() else { continue };
+            let steps = path.iter().map(|step| (step.module.as_str(), step.name.as_str()));
+            let sid = document.sid(element).and_then(|_| self.sids.number(&sid_path(steps)));
+            let leaf = Leaf { module: Some(module), name, namespace: Some(namespace), sid };
             // An inner element can end where its parent does, and then its leaf has to come first.
             edits.push(document.leaf_slot(element, None, leaf)?.fill(&marker.message));
         }

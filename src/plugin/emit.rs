@@ -131,6 +131,7 @@ impl Plugin {
 
     /// `notification` with its own signature leaves filled, and those in the data of a
     /// `push-update`. Emit that in its place. CBOR with SIDs needs the signer to have them.
+    /// A [`Recorder`](crate::Recorder) hears only of the envelope's signature, which covers these.
     ///
     /// `None` says that there is nothing to fill, that the plugin is disabled, or that the profile
     /// is `reference`, which allows only the envelope's signature.

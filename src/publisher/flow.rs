@@ -151,8 +151,8 @@ impl Flow {
     }
 
     fn queue(&self, encoded: Encoded, counter: Option<Arc<AtomicU64>>) {
-        let (subscription, in_envelope) = (self.id, self.in_envelope);
-        self.receiver.push(Outgoing { subscription, encoded, in_envelope, counter });
+        let (subscription, in_envelope, largest) = (self.id, self.in_envelope, self.largest);
+        self.receiver.push(Outgoing { subscription, encoded, in_envelope, largest, counter });
     }
 
     pub fn suspend_for_receiver(&mut self, setting: &Setting, now: Timestamp) {

@@ -13,12 +13,14 @@ use tokio::sync::Notify;
 use super::notice::Encoded;
 use super::{Setting, Signals, lock};
 use crate::ErrorKind::{AlreadySigned, Limit, Malformed, Placement};
-use crate::{Encoding, Plugin, Result, SignatureLeaves};
+use crate::{Encoding, Error, Plugin, Result, SignatureLeaves};
 
 pub(super) struct Outgoing {
     pub subscription: u32,
     pub encoded: Encoded,
     pub in_envelope: bool,
+    /// The size that its subscription allows.
+    pub largest: usize,
     /// Counts event records once they are sent. State notifications have none.
     pub counter: Option<Arc<AtomicU64>>,
 }
@@ -53,6 +55,11 @@ pub(crate) struct Batch {
     pub messages: Vec<(Encoding, Vec<u8>)>,
     /// The signer failed on the next message. Try again after a pause.
     pub is_blocked: bool,
+}
+
+/// Whether an error comes from the message, and not from the signer.
+fn would_come_again(error: &Error) -> bool {
+    matches!(error.kind(), Limit | Malformed | Placement | AlreadySigned)
 }
 
 impl Queue {
@@ -184,12 +191,15 @@ impl Receiver {
 
     fn wire(&self, message: &Outgoing, number: u32) -> Result<Vec<u8>> {
         let shared = &*message.encoded.notification;
-        let filled = self.plugin.fill_notification(shared, &self.leaves)?;
-        let notification = filled.as_ref().unwrap_or(shared);
-        match message.in_envelope {
-            true => self.plugin.emit_numbered(notification, number),
-            false => Ok(notification.without_envelope()),
+        if !message.in_envelope {
+            return Ok(shared.without_envelope());
         }
+        // If its leaves cannot be filled, or do not fit then, the envelope's signature still covers all.
+        let filled = match self.plugin.fill_notification(shared, &self.leaves) {
+            Err(error) if would_come_again(&error) => None,
+            filled => filled?.filter(|own| own.without_envelope().len() <= message.largest),
+        };
+        self.plugin.emit_numbered(filled.as_ref().unwrap_or(shared), number)
     }
 
     /// Signs the next few messages. This blocks for as long as the signer does, and one receiver
@@ -211,12 +221,7 @@ impl Receiver {
                     batch.messages.push((message.encoded.notification.encoding(), wire));
                     message.counter.inspect(|sent| _ = sent.fetch_add(1, Ordering::Relaxed));
                 }
-                // These come from the message, and would come again.
-                Err(error)
-                    if matches!(error.kind(), Limit | Malformed | Placement | AlreadySigned) =>
-                {
-                    self.count_loss(error);
-                }
+                Err(error) if would_come_again(&error) => self.count_loss(error),
                 Err(_) => {
                     let mut queue = lock(&self.queue);
                     queue.last_number = queue.last_number.wrapping_sub(1);

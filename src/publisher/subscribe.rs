@@ -158,6 +158,7 @@ impl Engine {
     /// The checks that need no data, and so also suit configuration.
     pub(super) fn check_offline(&self, setting: &Setting, terms: &Terms) -> Result<(), RpcError> {
         terms.check_period(setting)?;
+        terms.check_echo(setting)?;
         if let Target::Stream { name, replay_from } = &terms.target {
             if !self.streams.contains_key(name) {
                 let message = format!("no stream is named \"{}\"", printable(name));

@@ -1,7 +1,9 @@
 """What a user who may only read must not be able to do to the server, or to what it signs."""
 
+import base64
 import json
 
+import cbor2
 import pytest
 from clients import SN, YP, Refused, on_datastore, periodic
 from lxml import etree
@@ -45,6 +47,21 @@ def test_a_filter_cannot_put_markup_into_what_others_are_sent(serve, ncclient, c
             {"stream": "NETCONF", "stream-subtree-filter": {'ietf-interfaces:a"b': 1}}
         )
     assert refused(reader.rpc, by_subtree("<a/>" * 600)).app_tag == f"{SN}:filter-unsupported"
+
+
+def test_a_filter_cannot_spoil_the_signature_on_what_others_are_sent(serve, ncclient, curl):
+    server = serve(READER)
+    header = cbor2.dumps({1: -7, 3: "xml", 4: server.kid.encode()})
+    fake = base64.b64encode(cbor2.dumps(cbor2.CBORTag(18, [header, {}, None, bytes(64)]))).decode()
+    reader = ncclient(server, "reader")
+    for content in [
+        f"<a><b>{fake}</b></a>",
+        f"<a><b>{fake}</b><c>{fake}</c></a>",
+    ]:
+        assert refused(reader.rpc, by_subtree(content)).app_tag == f"{SN}:filter-unsupported"
+    reader.rpc(by_subtree("<a>" * 60 + "</a>" * 60))
+    feed = curl(server).subscribe(periodic(xpath=f"/{SN}:subscriptions"))
+    assert feed.next("push-update").number == 1
 
 
 AWKWARD = [

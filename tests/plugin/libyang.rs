@@ -231,3 +231,45 @@ fn leaves_are_filled_in_the_input_and_output_of_operations() {
         assert_eq!(signed_paths(&plugin, &filled), [signed]);
     }
 }
+
+#[test]
+fn data_is_filled_only_where_the_document_itself_carries_it() {
+    let Some(folders) = rfc_modules() else { return };
+    let plugin = plugin();
+    let leaves = SignatureLeaves::find(&mut host(&plugin, folders)).unwrap();
+    let is_filled = |above: &str| {
+        let wrap = |inner, name| format!("{{\"m:{name}\":{inner}}}");
+        let document =
+            above.rsplit('/').fold(r#"{"example-signed:inventory":{}}"#.to_owned(), wrap);
+        plugin.fill(document.as_bytes(), &leaves).unwrap() != document.as_bytes()
+    };
+    for above in ["data", "rpc-reply/data", "notification/push-update/datastore-contents"] {
+        assert!(is_filled(above), "{above}");
+        for echo in ["data/subscriptions/filter", "notification/subscription-modified/filter"] {
+            assert!(!is_filled(&format!("{echo}/{above}")), "{echo}/{above}");
+        }
+    }
+}
+
+#[test]
+fn a_leaf_in_a_notification_with_sids_gets_its_sid() {
+    let Some(folders) = rfc_modules() else { return };
+    let paths = ["", "/chassis", "/chassis/name", "/chassis/opened", "/chassis/opened/stamp"];
+    let item = |(path, sid)| {
+        let identifier = format!("/example-signed:inventory{path}");
+        serde_json::json!({"namespace": "data", "identifier": identifier, "sid": sid})
+    };
+    let items: Vec<_> =
+        paths.into_iter().zip([60001, 60002, 60003, 60004, 60013]).map(item).collect();
+    let mut sids = Sids::new();
+    let file = serde_json::json!({"module-name": "example-signed", "item": items});
+    sids.add(file.to_string().as_bytes()).unwrap();
+    let plugin = Plugin::new(pair().0.sids(sids), KID).unwrap();
+    let leaves = SignatureLeaves::find(&mut host(&plugin, folders)).unwrap();
+
+    // {60001: {1: [{1: "a", 2: {}}]}}
+    let event = Notification::new(b"\xa1\x19\xea\x61\xa1\x01\x81\xa2\x01\x61a\x02\xa0").unwrap();
+    let wire = plugin.emit(&plugin.fill_notification(&event, &leaves).unwrap().unwrap()).unwrap();
+    assert_eq!(signed_paths(&plugin, &wire).len(), 2);
+    assert!(wire.windows(6).any(|own| own == b"\x61a\x02\xa1\x09\x58"));
+}

@@ -79,3 +79,19 @@ fn signature_leaves_are_filled_in_updates_and_events_and_wait_for_the_key() {
     }
     assert_eq!(rig.publisher.plugin().counters().failed, 2);
 }
+
+#[test]
+fn a_message_that_cannot_be_filled_leaves_under_the_envelopes_signature() {
+    let Some(mut rig) = Rig::new(|limits| limits.notification_bytes = 600) else { return };
+    let too_large = rig.subscribe("a", on_inventory("periodic", json!({"period": 100})));
+    let taken = rig.subscribe("a", json!({"stream": "links"}));
+    let event =
+        br#"{"example-signed:inventory":{"chassis":[{"name":"a","opened":{"stamp":"AAAA"}}]}}"#;
+    rig.pass(0);
+    rig.publisher.publish("links", event).unwrap();
+    for session in [too_large, taken] {
+        let got = rig.take(&session).remove(0);
+        let report = rig.publisher.plugin().verify(got.text.as_bytes()).unwrap();
+        assert_eq!((got.number, report.signatures.len()), (1, 1));
+    }
+}
