@@ -46,6 +46,7 @@ mod plugin;
 mod publisher;
 mod receipt;
 mod schema;
+mod sync;
 #[cfg(feature = "log")]
 mod transparency;
 #[cfg(feature = "server")]

@@ -16,18 +16,8 @@ mod receipt {
 pub mod transport;
 
 pub use canonical::Encoding;
-use canonical::{Limits, Tree, cbor, json, xml};
+use canonical::{Limits, canonical as write};
 use error::{Error, ErrorKind, Result};
-
-fn write(source: &[u8], encoding: Encoding) -> Result<Vec<u8>> {
-    let (tree, mut out) = (Tree::parse(source, encoding, Limits::default())?, Vec::new());
-    match encoding {
-        Encoding::Xml => xml::write_document(&tree, &[], xml::Form::default(), &mut out)?,
-        Encoding::Json => json::write(tree.root(), &[], &mut out),
-        Encoding::Cbor => cbor::write(tree.root(), &[], &mut out),
-    }
-    Ok(out)
-}
 
 /// The canonical form of what we accept.
 pub fn canonical(source: &[u8], encoding: Encoding) -> Option<Vec<u8>> {

@@ -17,7 +17,7 @@ use crate::receipt::merkle::Hash;
 use crate::{Limits, LogEntry, PublicKey, Report, Sids, Verifier};
 
 /// How far a TPM's clock may drift (the draft's section 3.2.2).
-const DRIFT: f64 = 0.15;
+pub(super) const DRIFT: f64 = 0.15;
 /// The seconds allowed for making a quote and for its way here.
 pub(super) const DELAY: f64 = 2.0;
 

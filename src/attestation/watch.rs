@@ -7,7 +7,7 @@ use serde_json::json;
 use tokio::time::Instant;
 
 use super::AttestationVerdict::{MissedHeartbeat, Restarted};
-use super::appraiser::{Appraiser, DELAY};
+use super::appraiser::{Appraiser, DELAY, DRIFT};
 use super::evidence::Certification;
 use super::{Appraisal, AttestationPolicy, CERTIFICATION, MODULE, STREAM, base64};
 use crate::transport::leaves;
@@ -103,7 +103,7 @@ impl AttestationWatch {
             .with(&format!("{MODULE}:pcr-index"), json!(Vec::from_iter(self.policy.pcrs.keys())));
         let started = Instant::now();
         subscriber.subscribe(&terms).await?;
-        let patience = heartbeat.min(Duration::from_secs(1 << 20)).mul_f64(1.15)
+        let patience = heartbeat.min(Duration::from_secs(1 << 20)).mul_f64(1.0 + DRIFT)
             + Duration::from_secs_f64(DELAY);
         let appraiser = Appraiser::new(self.policy.clone(), nonce, certification.as_ref());
         Ok(Session {

@@ -58,6 +58,18 @@ impl FromStr for Encoding {
     }
 }
 
+/// The canonical form of a whole document, within the default limits.
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
+pub(crate) fn canonical(source: &[u8], encoding: Encoding) -> Result<Vec<u8>> {
+    let (tree, mut out) = (Tree::parse(source, encoding, Limits::default())?, Vec::new());
+    match encoding {
+        Encoding::Xml => xml::write_document(&tree, &[], xml::Form::default(), &mut out)?,
+        Encoding::Json => json::write(tree.root(), &[], &mut out),
+        Encoding::Cbor => cbor::write(tree.root(), &[], &mut out),
+    }
+    Ok(out)
+}
+
 pub(crate) const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
 
 /// White space, as XML and JSON both define it.

@@ -8,7 +8,6 @@ use super::countersign::{outermost, rewrite};
 use super::scan::{Found, check_count};
 use super::verify::Keys;
 use super::{Document, Input, SignatureReport, Verifier};
-use crate::cose::Sign1;
 use crate::error::Result;
 use crate::keys::{Lapse, PublicKey, show_kid};
 use crate::receipt::{LogEntry, RECEIPTS, Receipt, TreeHead, refused};
@@ -22,8 +21,8 @@ fn attached<'a>(found: &'a Found<'_>) -> &'a [Value] {
 impl SignatureReport {
     /// What a transparency log holds for this signature.
     pub fn log_entry(&self) -> Result<LogEntry> {
-        let (protected, signature) = self.parts.clone();
-        Ok(LogEntry::of_new(&Sign1::write_new(protected, signature)?))
+        let (protected, signature) = &self.parts;
+        LogEntry::of_parts(protected, signature)
     }
 }
 

@@ -23,6 +23,18 @@ pub(super) fn read_file(path: &Path) -> Result<Vec<u8>> {
     }
 }
 
+/// A passphrase or PIN is the first line of its file.
+#[cfg(any(feature = "files", feature = "pkcs11", feature = "tpm"))]
+pub(super) fn read_secret(path: &Path) -> Result<Vec<u8>> {
+    Ok(read_file(path)?.into_iter().take_while(|byte| !b"\r\n".contains(byte)).collect())
+}
+
+pub(crate) fn from_hex(text: &str) -> Option<Vec<u8>> {
+    let digit = |byte: &u8| char::from(*byte).to_digit(16).map(|digit| digit as u8);
+    let byte = |pair: &[u8]| Some(digit(pair.first()?)? << 4 | digit(pair.get(1)?)?);
+    text.as_bytes().chunks(2).map(byte).collect()
+}
+
 pub(super) fn has_pem(bytes: &[u8], label: &str) -> bool {
     memchr::memmem::find(bytes, format!("{label}-----").as_bytes()).is_some()
 }

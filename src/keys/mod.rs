@@ -15,6 +15,7 @@ mod trust;
 mod trust_file;
 
 pub use algorithm::Algorithm;
+pub(crate) use decode::from_hex;
 pub use open::open_key;
 pub use public_key::PublicKey;
 pub use signer::{SignatureFuture, Signer};

@@ -84,26 +84,21 @@ impl Key {
         match (&self.kid, &self.kid_hex) {
             (Some(text), None) => Ok(text.clone().into_bytes()),
             (None, Some(hex)) => {
-                let digit = |byte: &u8| char::from(*byte).to_digit(16).map(|digit| digit as u8);
-                let byte = |pair: &[u8]| Some(digit(pair.first()?)? << 4 | digit(pair.get(1)?)?);
-                let bytes: Option<Vec<u8>> = hex.as_bytes().chunks(2).map(byte).collect();
-                bytes.ok_or_else(|| invalid("kid-hex is not hexadecimal"))
+                decode::from_hex(hex).ok_or_else(|| invalid("kid-hex is not hexadecimal"))
             }
             _ => Err(invalid("a key needs either kid or kid-hex")),
         }
     }
 
     fn trusted(&self, folder: &Path, authorities: &mut Authorities) -> Result<TrustedKey> {
-        let read = |file: &PathBuf| decode::read_file(&folder.join(file));
         let (bytes, source) = match (&self.file, &self.pem) {
-            (Some(file), None) => (read(file)?, file.as_path()),
+            (Some(file), None) => (decode::read_file(&folder.join(file))?, file.as_path()),
             (None, Some(pem)) => (pem.clone().into_bytes(), Path::new("pem")),
             _ => return Err(invalid("a key needs either file or pem")),
         };
-        let passphrase = self.passphrase_file.as_ref().map(read).transpose()?;
-        let passphrase =
-            passphrase.as_deref().and_then(|p| p.split(|b| b"\r\n".contains(b)).next());
-        let mut key = decode::public_key(&bytes, passphrase)
+        let secret = |file: &PathBuf| decode::read_secret(&folder.join(file));
+        let passphrase = self.passphrase_file.as_ref().map(secret).transpose()?;
+        let mut key = decode::public_key(&bytes, passphrase.as_deref())
             .and_then(|(key, chain)| {
                 authorities.restrict(TrustedKey::new(PublicKey::new(key)?), chain)
             })

@@ -1,12 +1,13 @@
 //! A notification that is printed once and can be emitted many times.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::SystemTime;
 
 use super::Identity;
 use crate::canonical::{Encoding, Limits};
 use crate::document::{Document, Event, Input, Sids};
 use crate::error::{Error, ErrorKind, Result};
+use crate::sync::lock;
 
 /// A COSE_Sign1, and who made it.
 type Remembered = Option<(Weak<Identity>, Arc<[u8]>)>;
@@ -59,11 +60,11 @@ impl Notification {
     }
 
     pub(super) fn signature(&self) -> MutexGuard<'_, Remembered> {
-        self.signature.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.signature)
     }
 
     pub(super) fn turn(&self) -> MutexGuard<'_, ()> {
-        self.signing.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.signing)
     }
 }
 

@@ -31,7 +31,7 @@ mod xpath;
 mod tests;
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use jiff::Timestamp;
 use tokio::sync::Notify;
@@ -55,6 +55,7 @@ pub(crate) use terms::Datastore;
 
 use self::engine::Engine;
 use crate::schema::{Data, Parse, Schema};
+use crate::sync::lock;
 use crate::yang::context::Context;
 use crate::{Encoding, Error, ErrorKind, Plugin, Result, Sids, SignatureLeaves};
 
@@ -121,11 +122,6 @@ pub struct PublisherCounters {
     pub suspended: u64,
     /// Messages that could not be sent, each of which left a gap in the sequence numbers.
     pub lost: u64,
-}
-
-/// No state here is left half changed by a panic in a host's callback, so poison is ignored.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Publisher {

@@ -11,8 +11,9 @@ use std::time::{Duration, Instant};
 use tokio::sync::Notify;
 
 use super::notice::Encoded;
-use super::{Setting, Signals, lock};
+use super::{Setting, Signals};
 use crate::ErrorKind::{AlreadySigned, Limit, Malformed, Placement};
+use crate::sync::lock;
 use crate::{Encoding, Error, Plugin, Result, SignatureLeaves};
 
 pub(super) struct Outgoing {

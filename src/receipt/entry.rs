@@ -23,8 +23,11 @@ pub struct TreeHead {
 
 impl LogEntry {
     pub(crate) fn of(message: &Sign1) -> Result<Self> {
-        let own = &message.signature;
-        Ok(Self::of_new(&Sign1::write_new(own.protected.clone(), own.bytes.clone())?))
+        Self::of_parts(&message.signature.protected, &message.signature.bytes)
+    }
+
+    pub(crate) fn of_parts(protected: &[u8], signature: &[u8]) -> Result<Self> {
+        Ok(Self::of_new(&Sign1::write_new(protected.to_vec(), signature.to_vec())?))
     }
 
     /// `message` is as this crate writes a new one.
@@ -34,10 +37,7 @@ impl LogEntry {
 }
 
 fn from_hex(text: &str) -> Option<Hash> {
-    let digits: Vec<u8> =
-        text.chars().map(|c| Some(c.to_digit(16)? as u8)).collect::<Option<_>>()?;
-    let (pairs, []) = digits.as_chunks() else { return None };
-    pairs.iter().map(|[high, low]| high << 4 | low).collect::<Vec<_>>().try_into().ok()
+    crate::keys::from_hex(text)?.try_into().ok()
 }
 
 impl fmt::Display for LogEntry {

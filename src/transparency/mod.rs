@@ -7,12 +7,13 @@ mod writer;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use rusqlite::{Connection, TransactionBehavior};
 
 use self::store::{Fault, Store};
 pub use self::writer::LogWriter;
+use crate::sync::lock;
 use crate::{Error, ErrorKind, LogEntry, Result, TreeHead};
 
 /// An RFC 9162 tree in a folder. It has one writer at a time, and any number of readers.
@@ -84,7 +85,7 @@ impl Log {
         how: TransactionBehavior,
         work: impl FnOnce(&Store<'_>) -> Result<T, Fault>,
     ) -> Result<T> {
-        let mut connection = self.connection.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut connection = lock(&self.connection);
         let run = || {
             let transaction = connection.transaction_with_behavior(how)?;
             let done = work(&Store::new(&transaction)?)?;

@@ -4,6 +4,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::Log;
+use crate::sync::lock;
 use crate::{Error, ErrorKind, LogEntry, Recorder, Result};
 
 /// The entries that may wait for the disk: 2 MiB.
@@ -47,7 +48,7 @@ struct State {
 
 impl Shared {
     fn wait(&self, until: impl Fn(&State) -> bool) -> MutexGuard<'_, State> {
-        let state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let state = lock(&self.state);
         self.changed
             .wait_while(state, |state| !until(state))
             .unwrap_or_else(PoisonError::into_inner)

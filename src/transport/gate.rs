@@ -11,7 +11,7 @@ use super::service::Pool;
 use super::user::{User, is_password};
 use crate::PublisherLimits;
 use crate::error::printable;
-use crate::publisher::lock;
+use crate::sync::lock;
 
 /// The connections from one address that have not logged in yet.
 const MOST_STRANGERS: usize = 64;

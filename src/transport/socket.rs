@@ -15,7 +15,8 @@ use tokio::time::{Sleep, sleep};
 use super::gate::Stranger;
 use super::user::User;
 use crate::PublisherLimits;
-use crate::publisher::{Caller, Channel, lock};
+use crate::publisher::{Caller, Channel};
+use crate::sync::lock;
 
 pub(super) struct Socket {
     stream: TcpStream,

@@ -18,7 +18,7 @@ use super::logs::Measurement;
 use super::{PCRS, base64};
 use crate::error::printable;
 use crate::keys::hardware::tpm::{Place, Tpm, public_key};
-use crate::publisher::lock;
+use crate::sync::lock;
 use crate::{Error, ErrorKind, PublicKey, Result};
 
 /// A TPM 2.0 and its event logs. [`PublisherBuilder::attester`](crate::PublisherBuilder::attester)

@@ -25,6 +25,7 @@ mod subscribe;
 mod verify;
 
 use std::io::Write;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use clap::{CommandFactory, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
@@ -131,4 +132,8 @@ fn say(line: impl std::fmt::Display) -> Result<()> {
 /// Prints a line on standard error.
 fn remark(line: impl std::fmt::Display) {
     _ = writeln!(std::io::stderr(), "yangprov: {line}");
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

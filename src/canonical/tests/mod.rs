@@ -4,18 +4,8 @@ mod cbor_tests;
 mod json_tests;
 mod xml_tests;
 
-use super::{Encoding, Limits, Tree, cbor, json, xml};
-use crate::error::{ErrorKind, Position, Result};
-
-fn canonical(source: &[u8], encoding: Encoding) -> Result<Vec<u8>> {
-    let (tree, mut out) = (Tree::parse(source, encoding, Limits::default())?, Vec::new());
-    match encoding {
-        Encoding::Xml => xml::write_document(&tree, &[], xml::Form::default(), &mut out)?,
-        Encoding::Json => json::write(tree.root(), &[], &mut out),
-        Encoding::Cbor => cbor::write(tree.root(), &[], &mut out),
-    }
-    Ok(out)
-}
+use super::{Encoding, Limits, Tree, canonical, xml};
+use crate::error::{ErrorKind, Position};
 
 #[track_caller]
 fn assert_refused(source: impl AsRef<[u8]>, encoding: Encoding, cause: &str) {

@@ -6,7 +6,7 @@ pub(super) mod pkcs11;
 pub(crate) mod tpm;
 mod uri;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::task::{Poll, Waker};
 
 use openssl::bn::{BigNum, BigNumContext};
@@ -17,6 +17,7 @@ use openssl::rsa::Rsa;
 
 use super::{Algorithm, PublicKey, SignatureFuture, Signer, key_error};
 use crate::error::{Error, ErrorKind, Result};
+use crate::sync::lock;
 
 /// Why a device did not do its work.
 pub(crate) enum Trouble {
@@ -43,10 +44,6 @@ struct HardwareKey {
     device: Arc<Mutex<Result<Box<dyn Device>, String>>>,
     public: PublicKey,
     algorithm: Algorithm,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Makes a trial signature, so that a key that cannot work is refused at the start.

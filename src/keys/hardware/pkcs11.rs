@@ -16,9 +16,10 @@ use openssl::nid::Nid;
 use openssl::pkey::{Id, PKey};
 
 use super::uri::Attributes;
-use super::{Device, Trouble, lock};
+use super::{Device, Trouble};
 use crate::error::{ErrorKind, Result};
 use crate::keys::{Algorithm, PublicKey, Signer, key_error};
+use crate::sync::lock;
 
 const ATTRIBUTES: [&str; 15] = [
     "token",

@@ -43,7 +43,6 @@ impl Attributes {
             return Ok(given.map(<[u8]>::to_vec));
         };
         let path = source.strip_prefix("file://").or(source.strip_prefix("file:"));
-        let file = decode::read_file(path.unwrap_or(&source).as_ref())?;
-        Ok(file.split(|byte| b"\r\n".contains(byte)).next().map(<[u8]>::to_vec))
+        decode::read_secret(path.unwrap_or(&source).as_ref()).map(Some)
     }
 }

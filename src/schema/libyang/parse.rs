@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::raw::{Fault, c_string, call, with_input};
 use super::{Data, DataNode, Schema};
-use crate::canonical::{Encoding, Limits, Tree, json};
+use crate::canonical::{Encoding, canonical};
 use crate::yang::ffi;
 
 /// What a text is expected to hold.
@@ -116,9 +116,7 @@ fn for_libyang(text: &[u8], encoding: Encoding) -> Result<(CString, ffi::LYD_FOR
         Encoding::Xml => Ok((c_string(text)?, ffi::LYD_FORMAT::LYD_XML)),
         // libyang refuses an escaped surrogate pair. The canonical form has the character itself.
         Encoding::Json if memchr::memmem::find(text, b"\\u").is_some() => {
-            let tree = Tree::parse(text, encoding, Limits::default());
-            let mut canonical = Vec::new();
-            json::write(tree.map_err(|e| Fault::new(e.to_string()))?.root(), &[], &mut canonical);
+            let canonical = canonical(text, encoding).map_err(|e| Fault::new(e.to_string()))?;
             Ok((c_string(canonical)?, ffi::LYD_FORMAT::LYD_JSON))
         }
         Encoding::Json => Ok((c_string(text)?, ffi::LYD_FORMAT::LYD_JSON)),

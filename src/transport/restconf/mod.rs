@@ -26,7 +26,8 @@ use self::resources::{Answer, Call};
 use super::service::Service;
 use super::socket::{Peer, Socket};
 use super::{User, credentials, protocol_error};
-use crate::publisher::{Caller, Channel, RpcError, Tag, lock};
+use crate::publisher::{Caller, Channel, RpcError, Tag};
+use crate::sync::lock;
 use crate::{Encoding, Result};
 
 const STREAMS: &str = "/restconf/subscriptions";

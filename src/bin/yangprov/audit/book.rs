@@ -2,24 +2,20 @@
 
 use std::io::{IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Instant, SystemTime};
 
 use serde_json::{Map, Value, json};
 use yang_provenance::{Auditor, Finding, Ledger, Report, Tally};
 
 use crate::failure::Result;
-use crate::{remark, say, verify};
+use crate::{lock, remark, say, verify};
 
 pub struct Book {
     auditor: Mutex<Arc<Auditor>>,
     ledger: Mutex<Ledger>,
     started: Instant,
     is_stopping: AtomicBool,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub fn columns(tally: &Tally) -> [(&'static str, u64); 10] {

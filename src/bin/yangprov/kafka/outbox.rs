@@ -1,6 +1,6 @@
 //! Connects to Kafka, and sends to it with every acknowledgement accounted for.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
@@ -9,7 +9,7 @@ use rdkafka::{ClientConfig, ClientContext};
 
 use super::{Settings, Sink};
 use crate::failure::{About, Failure, Result};
-use crate::files;
+use crate::{files, lock};
 
 impl From<KafkaError> for Failure {
     fn from(error: KafkaError) -> Self {
@@ -76,7 +76,7 @@ impl ProducerContext for Refusals {
 
     fn delivery(&self, result: &DeliveryResult<'_>, tag: usize) {
         if let Err((error, _)) = result {
-            self.0.lock().unwrap_or_else(PoisonError::into_inner).push((tag, error.clone()));
+            lock(&self.0).push((tag, error.clone()));
         }
     }
 }
@@ -107,12 +107,7 @@ impl Outbox {
     pub fn send(&self, mut record: Record<'_>, gives_up: impl Fn() -> bool) {
         while let Err((error, back)) = self.0.send(record) {
             if error.rdkafka_error_code() != Some(RDKafkaErrorCode::QueueFull) || gives_up() {
-                self.0
-                    .context()
-                    .0
-                    .lock()
-                    .unwrap_or_else(PoisonError::into_inner)
-                    .push((back.delivery_opaque, error));
+                lock(&self.0.context().0).push((back.delivery_opaque, error));
                 break;
             }
             self.0.poll(Duration::from_millis(100));
@@ -121,7 +116,7 @@ impl Outbox {
     }
 
     fn refusals(&self) -> Vec<(usize, KafkaError)> {
-        std::mem::take(&mut self.0.context().0.lock().unwrap_or_else(PoisonError::into_inner))
+        std::mem::take(&mut lock(&self.0.context().0))
     }
 
     /// Waits for the broker's answer to every message, and returns the refusals.
