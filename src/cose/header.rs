@@ -1,7 +1,7 @@
 //! COSE header parameters. They are read with `ciborium`, because `coset` refuses the draft's
 //! label 3 and the reference code's text kid.
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 
 use ciborium::Value;
 
@@ -30,7 +30,7 @@ pub(crate) struct Header {
     pub fault: Option<String>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Label<'a> {
     Number(i128),
     Text(&'a str),
@@ -67,7 +67,7 @@ impl Header {
                 Vec::new()
             }
         };
-        let mut seen = HashSet::new();
+        let mut seen = BTreeSet::new();
         for (index, (label, value)) in parameters.iter().chain(unprotected).enumerate() {
             match Label::of(label) {
                 None => header.refuse("a header label is neither a number nor text".to_owned()),
@@ -82,6 +82,13 @@ impl Header {
                     header.refuse(format!("header label {label} must be protected"));
                 }
                 Some(_) => {}
+            }
+        }
+        for (label, value) in parameters {
+            match Label::of(&label) {
+                Some(Label::Number(FORMAT)) => _ = header.format.get_or_insert(value),
+                Some(Label::Text(BINDING)) => _ = header.binding.get_or_insert(value),
+                _ => {}
             }
         }
         if header.algorithm.is_none() {
@@ -108,9 +115,7 @@ impl Header {
                     self.refuse(fault);
                 }
             }
-            Label::Number(FORMAT) => self.format = Some(value.clone()),
             Label::Number(KID) => self.read_kid(value),
-            Label::Text(BINDING) => self.binding = Some(value.clone()),
             _ => {}
         }
     }
@@ -141,7 +146,7 @@ impl Header {
 /// RFC 9052 section 3.1: each critical label must be understood, and be in the protected header.
 fn check_critical(labels: &Value, protected: &[(Value, Value)]) -> Result<(), String> {
     let labels = labels.as_array().filter(|labels| !labels.is_empty());
-    let present: HashSet<_> = protected.iter().filter_map(|(label, _)| Label::of(label)).collect();
+    let present: BTreeSet<_> = protected.iter().filter_map(|(label, _)| Label::of(label)).collect();
     for label in labels.ok_or("crit is not a list of labels")? {
         match Label::of(label).ok_or("crit is not a list of labels")? {
             known @ (Label::Number(ALGORITHM..=KID) | Label::Text(BINDING))
