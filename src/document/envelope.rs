@@ -56,11 +56,11 @@ impl<'t> Envelope<'t> {
         }
         let [mut contents, mut provenance, mut hostname, mut event_time, mut sequence_number] =
             [None; 5];
+        let is_sid = |node: Node<'t>| !document.is_xml() && node.key_text().is_none();
+        let is_named_envelope = document.named(node).is_some_and(|own| !is_sid(own));
         for member in document.members(node) {
-            let is_sid = |node: Node<'t>| node.key_text().is_none();
             let name = document.local_name(member).unwrap_or_default();
             // A SID is a delta from its parent's, so the other kind of key would change what it means.
-            let is_named_envelope = document.named(node).is_some_and(|own| !is_sid(own));
             if is_sid(member) == is_named_envelope
                 && (is_named_envelope || name.ends_with("contents"))
             {

@@ -68,7 +68,7 @@ impl<'t> Document<'t> {
         }
         let named = self.named(node)?;
         match named.key_text() {
-            Some(key) => Some(key.split_once(':').map_or(key, |(_, local)| local)),
+            Some(key) => Some(split_module(key).map_or(key, |(_, local)| local)),
             None => self.name_by_sid(named).map(|(_, local)| local),
         }
     }
@@ -79,7 +79,7 @@ impl<'t> Document<'t> {
             return node.namespace().strip_prefix(IETF_PREFIX);
         }
         for named in std::iter::successors(self.named(node), |named| self.named(named.parent()?)) {
-            match named.key_text().map(|key| key.split_once(':')) {
+            match named.key_text().map(split_module) {
                 Some(Some((module, _))) => return Some(module),
                 Some(None) => {}
                 None => return self.name_by_sid(named).map(|(module, _)| module),
@@ -222,6 +222,12 @@ impl<'t> Document<'t> {
             by_key(&delta).or_else(|| by_key(&absolute))
         })
     }
+}
+
+/// Quicker than `split_once` on names, which are short.
+fn split_module(key: &str) -> Option<(&str, &str)> {
+    let colon = key.bytes().position(|byte| byte == b':')?;
+    Some((&key[..colon], &key[colon + 1..]))
 }
 
 pub(super) fn is_metadata(member: Node<'_>) -> bool {

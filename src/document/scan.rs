@@ -1,7 +1,7 @@
 //! Finds the signatures in a document. Signer and verifier share this, and so its refusals.
 
 use std::borrow::Cow;
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT as BASE64;
@@ -76,7 +76,7 @@ impl<'t> Found<'t> {
 /// The signatures on `scope` and on what it holds, in document order.
 pub(super) fn scan<'t>(document: Document<'t>, scope: Node<'t>) -> Result<Vec<Found<'t>>> {
     let mut scanner = Scanner { document, lists: HashMap::new() };
-    let (mut all, mut targets, mut count, mut items) = (Vec::new(), HashSet::new(), 0, 0);
+    let (mut all, mut targets, mut count, mut items) = (Vec::new(), BTreeSet::new(), 0, 0);
     let limits = document.tree.limits;
     let beside = document
         .named(scope)
@@ -245,7 +245,8 @@ fn decode(holder: Node<'_>) -> Option<Cow<'_, [u8]>> {
     first.iter_mut().zip(digits()).for_each(|(slot, digit)| *slot = digit);
     let mut start = [0; 3];
     BASE64.decode_slice(first, &mut start).ok().filter(|_| starts_well(&start))?;
-    BASE64.decode(digits().collect::<Vec<u8>>()).ok().map(Cow::Owned)
+    let without_spaces = |_| BASE64.decode(digits().collect::<Vec<u8>>());
+    BASE64.decode(text.as_bytes()).or_else(without_spaces).ok().map(Cow::Owned)
 }
 
 /// Whether a leaf is there with no value, waiting to be filled.
