@@ -62,7 +62,8 @@ pub struct Tally {
 #[derive(Debug, Default)]
 struct Publisher {
     tally: Tally,
-    series: BTreeMap<Option<u32>, Sequence>,
+    /// Boxed, since a map takes room for eleven entries at once and most hold one.
+    series: BTreeMap<Option<u32>, Box<Sequence>>,
     latest: Option<Timestamp>,
     source: u32,
 }
@@ -177,8 +178,9 @@ impl Ledger {
             Some(format!("kid {}", show_kid(signature.kid.as_ref()?)))
         };
         let has_room = |name: &String| match report.is_some_and(Report::is_valid) {
+            true if self.publishers.len() - self.strangers < MOST_SERIES => true,
             _ if self.publishers.contains_key(name) => true,
-            true => self.publishers.len() - self.strangers < MOST_SERIES,
+            true => false,
             false => (self.strangers < MOST_SERIES / 10).then(|| self.strangers += 1).is_some(),
         };
         hostname.or_else(kid).filter(has_room).unwrap_or_else(|| OTHERS.to_owned())
