@@ -7,7 +7,8 @@ use std::path::Path;
 use openssl::ec::EcKey;
 use openssl::ecdsa::EcdsaSig;
 use support::samples::with_interfaces;
-use support::{command, sustained, table};
+use support::table;
+use support::turns::command_among;
 use yang_provenance::*;
 
 const MESSAGES: u64 = 200_000;
@@ -35,16 +36,11 @@ fn main() {
     };
     let (signature, verifier) =
         (EcdsaSig::sign(&digest(), &raw).unwrap(), Verifier::with_key(key.public().clone()));
-    let (mut floor, mut library, mut file, mut peak) = (0.0_f64, 0.0_f64, 0.0_f64, 0.0);
-    for _ in 0..3 {
-        let bare =
-            sustained(MESSAGES as usize, || assert!(signature.verify(&digest(), &raw).unwrap()));
-        let own =
-            sustained(MESSAGES as usize, || assert!(verifier.verify(&one).unwrap().is_valid()));
-        let (seconds, memory) = command(&[&"audit", &"--key", &public, &lines]);
-        (floor, library) = (floor.max(bare), library.max(own));
-        (file, peak) = (file.max(MESSAGES as f64 / seconds), memory);
-    }
+    let bare = || assert!(signature.verify(&digest(), &raw).unwrap());
+    let own = || assert!(verifier.verify(&one).unwrap().is_valid());
+    let (seconds, peak, [floor, library]) =
+        command_among(&[&"audit", &"--key", &public, &lines], [&bare, &own]);
+    let file = MESSAGES as f64 / seconds;
 
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let mut python = std::process::Command::new(root.join(".venv/bin/python"));

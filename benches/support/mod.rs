@@ -2,6 +2,7 @@
 #![allow(dead_code)]
 
 pub mod samples;
+pub mod turns;
 
 use std::time::{Duration, Instant};
 
@@ -46,22 +47,30 @@ pub fn rates<const N: usize>(threads: [usize; N], work: impl Fn() + Sync) -> [f6
     const SPELL: Duration = Duration::from_millis(100);
     let mut best = [0.0_f64; N];
     for (at, threads) in (0..SPELLS).flat_map(|_| threads.into_iter().enumerate()) {
-        let started = Instant::now();
-        let count =
-            || std::iter::repeat_with(&work).take_while(|()| started.elapsed() < SPELL).count();
-        let calls: usize = std::thread::scope(|scope| {
-            let all: Vec<_> = (0..threads).map(|_| scope.spawn(count)).collect();
-            all.into_iter().map(|thread| thread.join().unwrap()).sum()
-        });
+        let calls = spell(threads, SPELL, &work);
         best[at] = best[at].max(calls as f64 / SPELL.as_secs_f64());
     }
     best
 }
 
+/// The calls that so many threads finish in this time.
+fn spell(threads: usize, time: Duration, work: impl Fn() + Sync) -> usize {
+    let started = Instant::now();
+    let count = || std::iter::repeat_with(&work).take_while(|()| started.elapsed() < time).count();
+    std::thread::scope(|scope| {
+        let all: Vec<_> = (0..threads).map(|_| scope.spawn(count)).collect();
+        all.into_iter().map(|thread| thread.join().unwrap()).sum()
+    })
+}
+
+fn cores() -> usize {
+    std::thread::available_parallelism().unwrap().get()
+}
+
 /// The calls a second when all cores share `count` of them. A command's whole run is compared with
 /// this, since the best short spell would leave out the machine's busy ones.
 pub fn sustained(count: usize, work: impl Fn() + Sync) -> f64 {
-    let (cores, started) = (std::thread::available_parallelism().unwrap().get(), Instant::now());
+    let (cores, started) = (cores(), Instant::now());
     std::thread::scope(|scope| {
         (0..cores).for_each(|_| _ = scope.spawn(|| (0..count / cores).for_each(|_| work())));
     });
@@ -80,17 +89,37 @@ pub fn memory(process: &str, line: &str) -> Option<f64> {
     Some(value?.parse::<f64>().ok()? / 1024.0)
 }
 
+/// A run of `yangprov`, and its peak resident memory in MiB.
+struct Command {
+    child: std::process::Child,
+    peak: f64,
+}
+
+impl Command {
+    fn start(arguments: &[&dyn AsRef<std::ffi::OsStr>]) -> Self {
+        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_yangprov"));
+        let quiet = std::process::Stdio::null;
+        let child = command.args(arguments).stdout(quiet()).stderr(quiet()).spawn().unwrap();
+        Self { child, peak: 0.0 }
+    }
+
+    fn ends_within(&mut self, time: Duration) -> bool {
+        let started = Instant::now();
+        while started.elapsed() < time {
+            if let Some(status) = self.child.try_wait().unwrap() {
+                assert!(status.success());
+                return true;
+            }
+            self.peak = memory(&self.child.id().to_string(), "VmHWM").unwrap_or(self.peak);
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        false
+    }
+}
+
 /// Runs `yangprov`, and returns its seconds and its peak resident memory in MiB.
 pub fn command(arguments: &[&dyn AsRef<std::ffi::OsStr>]) -> (f64, f64) {
-    let (mut command, started) =
-        (std::process::Command::new(env!("CARGO_BIN_EXE_yangprov")), Instant::now());
-    let quiet = std::process::Stdio::null;
-    let mut child = command.args(arguments).stdout(quiet()).stderr(quiet()).spawn().unwrap();
-    let mut peak = 0.0;
-    while child.try_wait().unwrap().is_none() {
-        peak = memory(&child.id().to_string(), "VmHWM").unwrap_or(peak);
-        std::thread::sleep(Duration::from_millis(10));
-    }
-    assert!(child.wait().unwrap().success());
-    (started.elapsed().as_secs_f64(), peak)
+    let (started, mut command) = (Instant::now(), Command::start(arguments));
+    command.ends_within(Duration::MAX);
+    (started.elapsed().as_secs_f64(), command.peak)
 }
