@@ -137,6 +137,7 @@ impl Engine {
         let filters =
             candidate.find(&format!("/{SN}:filters")).into_iter().flat_map(DataNode::children);
         filters.into_iter().try_for_each(|filter| Filter::among(filter).map(drop))?;
+        setting.check_echo(candidate)?;
         let mut count = 0;
         for node in subscriptions(candidate) {
             let was_invalid = || {

@@ -67,9 +67,12 @@ impl Filter {
             Self::XPath(xpath) => chosen = data.select(xpath)?,
             Self::Subtree(patterns) => choose(patterns, data.roots().collect(), &mut chosen),
         }
-        chosen.dedup_by(|node, before| {
-            std::iter::successors(node.parent(), |up| up.parent()).any(|up| up == *before)
+        let above = |node: &DataNode<'a>| std::iter::successors(node.parent(), |up| up.parent());
+        // Later versions of libyang let XPath into anydata, whose nodes must never leave it.
+        chosen.retain(|node| {
+            data.roots().any(|root| root == node.root()) && !above(node).any(DataNode::is_any)
         });
+        chosen.dedup_by(|node, before| above(node).any(|up| up == *before));
         Ok(chosen)
     }
 

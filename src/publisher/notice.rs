@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::Setting;
-use crate::schema::Data;
-use crate::{Encoding, Notification, Result};
+use super::{RpcError, Setting};
+use crate::schema::{Data, DataNode};
+use crate::{Encoding, Notification, Result, Verifier};
 
 pub(super) const SN: &str = "ietf-subscribed-notifications";
 pub(super) const YP: &str = "ietf-yang-push";
@@ -51,6 +51,23 @@ impl Setting {
         time: Timestamp,
     ) -> Result<Encoded> {
         Encoded::new(&event.print(encoding, &self.sids)?, time)
+    }
+
+    /// Refuses a client's data that would spoil the messages in which others are sent it.
+    pub(super) fn check_echo(&self, data: &Data) -> Result<(), RpcError> {
+        let reader = Verifier::without_keys().sids(self.sids.clone());
+        let is_harmless = |node: DataNode<'_>, encoding| {
+            let printed = node.print(encoding, &self.sids, false);
+            printed.is_ok_and(|own| reader.verify(&own).is_ok_and(|own| own.signatures.is_empty()))
+        };
+        let all = [Encoding::Xml, Encoding::Json, Encoding::Cbor];
+        let mut shown = data.roots().filter(|node| node.is_printed());
+        match shown.all(|node| all.into_iter().all(|encoding| is_harmless(node, encoding))) {
+            true => Ok(()),
+            false => Err(RpcError::bad_filter(
+                "a node passes for a signature, or cannot be sent in every encoding",
+            )),
+        }
     }
 }
 

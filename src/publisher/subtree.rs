@@ -95,9 +95,15 @@ pub(super) fn choose<'a>(
         let matching = || patterns.iter().filter(|pattern| pattern.matches(node));
         if matching().any(|pattern| pattern.children.is_empty()) {
             chosen.push(node);
-        } else {
-            matching()
-                .for_each(|pattern| choose(&pattern.children, node.children().collect(), chosen));
+            continue;
+        }
+        let before = chosen.len();
+        matching().for_each(|pattern| choose(&pattern.children, node.children().collect(), chosen));
+        // Anydata goes whole. What it holds may be a client's, and has no parent in libyang 2, so a
+        // copy would land at the top and be signed as the device's own data.
+        if node.is_any() && chosen.len() > before {
+            chosen.truncate(before);
+            chosen.push(node);
         }
     }
 }

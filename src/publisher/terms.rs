@@ -9,7 +9,7 @@ use super::notice::{Notice, SN, YP, date_and_time};
 use super::{RpcError, Setting, Tag};
 use crate::error::printable;
 use crate::schema::{Data, DataNode};
-use crate::{Encoding, Result, Verifier};
+use crate::{Encoding, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Datastore {
@@ -214,22 +214,11 @@ impl Terms {
         }
     }
 
-    /// Others are sent these terms in `/subscriptions`. A value that passes for a signature would
-    /// make those messages fail.
+    /// Others are sent these terms in `/subscriptions`.
     pub fn check_echo(&self, setting: &Setting) -> Result<(), RpcError> {
         let mut notice = Notice::new(setting, SN, "subscription-modified", 0)?;
         self.write(&mut notice)?;
-        let reader = Verifier::without_keys();
-        let is_harmless = |encoding| {
-            let printed = notice.data.print(encoding, &setting.sids);
-            printed.is_ok_and(|own| reader.verify(&own).is_ok_and(|own| own.signatures.is_empty()))
-        };
-        match [Encoding::Xml, Encoding::Json].into_iter().all(is_harmless) {
-            true => Ok(()),
-            false => {
-                Err(RpcError::bad_filter("the filter holds a value that passes for a signature"))
-            }
-        }
+        setting.check_echo(&notice.data)
     }
 
     /// Writes the terms into a state notification or an entry of `/subscriptions`.

@@ -7,8 +7,10 @@ import cbor2
 import pytest
 from clients import SN, YP, Refused, on_datastore, periodic
 from lxml import etree
+from ncclient.operations import RPCError
 from test_subscriptions import READER, refused, set_filter
 
+IETF = "urn:ietf:params:xml:ns:yang:"
 ESTABLISH = (
     f'<establish-subscription xmlns="urn:ietf:params:xml:ns:yang:{SN}"><stream>NETCONF</stream>'
 )
@@ -19,6 +21,16 @@ def by_subtree(content):
     return (
         f"{ESTABLISH}<stream-subtree-filter>{content}</stream-subtree-filter>"
         "</establish-subscription>"
+    )
+
+
+def store(client, name, content):
+    entry = (
+        f"<stream-filter><name>{name}</name>"
+        f"<stream-subtree-filter>{content}</stream-subtree-filter></stream-filter>"
+    )
+    client.manager.edit_config(
+        f'<config><filters xmlns="{IETF}{SN}">{entry}</filters></config>', target="running"
     )
 
 
@@ -57,8 +69,13 @@ def test_a_filter_cannot_spoil_the_signature_on_what_others_are_sent(serve, nccl
     for content in [
         f"<a><b>{fake}</b></a>",
         f"<a><b>{fake}</b><c>{fake}</c></a>",
+        # Only in CBOR is this leaf a map, and this name too long with its module.
+        f'<envelope xmlns="{IETF}ietf-yp-notification"><provenance/></envelope>',
+        f'<{"a" * 1010} xmlns="{IETF}{SN}"/>',
     ]:
         assert refused(reader.rpc, by_subtree(content)).app_tag == f"{SN}:filter-unsupported"
+        with pytest.raises(RPCError, match="passes for a signature"):
+            store(ncclient(server), "f", content)
     reader.rpc(by_subtree("<a>" * 60 + "</a>" * 60))
     feed = curl(server).subscribe(periodic(xpath=f"/{SN}:subscriptions"))
     assert feed.next("push-update").number == 1
@@ -79,14 +96,7 @@ def test_awkward_subtree_filters_are_shown_stored_and_read_back(serve, ncclient,
     client = ncclient(server)
     for number, content in enumerate(AWKWARD * 2):
         client.rpc(by_subtree(content))
-        entry = (
-            f"<stream-filter><name>{number % 8}</name>"
-            f"<stream-subtree-filter>{content}</stream-subtree-filter></stream-filter>"
-        )
-        client.manager.edit_config(
-            f'<config><filters xmlns="urn:ietf:params:xml:ns:yang:{SN}">{entry}</filters></config>',
-            target="running",
-        )
+        store(client, number % 8, content)
     for encoding in ["json", "xml"]:
         update = curl(server, encoding=encoding).subscribe(periodic(xpath=f"/{SN}:*")).next()
         assert len(update.body["datastore-contents"]["subscriptions"]["subscription"]) > 10
