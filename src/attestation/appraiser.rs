@@ -1,6 +1,6 @@
 //! Judges the messages of one subscription. It has no socket, and is given the time.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use base64::Engine;
@@ -12,7 +12,7 @@ use super::AttestationVerdict::*;
 use super::evidence::{Certification, attested, digest_of};
 use super::{Appraisal, AttestationPolicy, Values, extended};
 use crate::canonical::Node;
-use crate::document::{Document, Input};
+use crate::document::{Document, Input, sole};
 use crate::receipt::merkle::Hash;
 use crate::{Limits, LogEntry, PublicKey, Report, Sids, Verifier};
 
@@ -63,10 +63,13 @@ fn all<'t>(document: Document<'t>, from: Node<'t>, path: &[&str]) -> Vec<Node<'t
     })
 }
 
+/// The only child with this name. JSON's order is not signed, so none is chosen among several.
+fn leaf<'t>(document: Document<'t>, parent: Node<'t>, name: &str) -> Option<Node<'t>> {
+    sole(all(document, parent, &[name]).into_iter())
+}
+
 fn binary<'t>(document: Document<'t>, parent: Node<'t>, name: &str) -> Option<Vec<u8>> {
-    base64::prelude::BASE64_STANDARD
-        .decode(all(document, parent, &[name]).first()?.text()?.trim())
-        .ok()
+    base64::prelude::BASE64_STANDARD.decode(leaf(document, parent, name)?.text()?.trim()).ok()
 }
 
 fn index<'t>(document: Document<'t>, leaf: Node<'t>) -> Option<u8> {
@@ -130,7 +133,7 @@ impl Appraiser {
         let tree = input.parse(&limits).map_err(|error| Failed.because(error))?;
         let document = Document { tree: &tree, sids: &sids };
         let (envelope, unreadable) = (document.root_in(tree.root()), || {
-            Failed.because("a notification lacks a leaf that it needs")
+            Failed.because("a notification lacks a node that it needs, or has it twice")
         });
         // The name of `contents` is not signed in JSON.
         let inside = |name| {
@@ -138,18 +141,20 @@ impl Appraiser {
                 .map(|own| all(document, envelope, &[own, name]))
                 .concat()
         };
-        for extend in inside("pcr-extend") {
-            self.rebuild(document, extend).ok_or_else(unreadable)?;
-        }
-        let Some(quote) = inside("tpm20-attestation").pop() else {
-            return Ok(None);
+        let quote = match (&inside("pcr-extend")[..], &inside("tpm20-attestation")[..]) {
+            ([], []) => return Ok(None),
+            ([extend], []) => {
+                return self.rebuild(document, *extend).map(|()| None).ok_or_else(unreadable);
+            }
+            ([], [quote]) => *quote,
+            _ => return Err(unreadable()),
         };
         let (data, signature) = binary(document, quote, "quote-data")
             .zip(binary(document, quote, "quote-signature"))
             .ok_or_else(unreadable)?;
         let value = |entry| {
             Some((
-                index(document, *all(document, entry, &["pcr-index"]).first()?)?,
+                index(document, leaf(document, entry, "pcr-index")?)?,
                 binary(document, entry, "pcr-value")?.try_into().ok()?,
             ))
         };
@@ -176,8 +181,12 @@ impl Appraiser {
         let changed = all(document, extend, &["pcr-index-changed"]);
         for event in all(document, extend, &["attested-event", "attested-event"]) {
             let named =
-                event.subtree().find(|node| document.local_name(*node) == Some("pcr-index"));
-            let pcr = index(document, if let [only] = changed[..] { only } else { named? })?;
+                event.subtree().filter(|node| document.local_name(*node) == Some("pcr-index"));
+            let named: BTreeSet<_> = named.map(|node| index(document, node)).collect();
+            let pcr = match changed[..] {
+                [only] => index(document, only)?,
+                _ => sole(named.into_iter())??,
+            };
             let digest = binary(document, event, "extended-with")?;
             self.rebuilt
                 .get_mut(&pcr)

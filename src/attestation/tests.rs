@@ -133,11 +133,15 @@ impl Rig {
 
     /// As a device whose software lies would send it: changed, and then signed.
     fn falsified(&self, message: &[u8], old: &[u8], new: &[u8]) -> Vec<u8> {
+        self.rewritten(message, &base64(old), &base64(new))
+    }
+
+    fn rewritten(&self, message: &[u8], old: &str, new: &str) -> Vec<u8> {
         let text = std::str::from_utf8(message).unwrap();
         let contents =
             text.split_once("<contents>").unwrap().1.rsplit_once("</contents>").unwrap().0;
-        assert!(contents.contains(&base64(old)));
-        let changed = Notification::new(contents.replace(&base64(old), &base64(new)).as_bytes());
+        assert!(contents.contains(old), "{contents}");
+        let changed = Notification::new(contents.replace(old, new).as_bytes());
         self.publisher.plugin().emit(&changed.unwrap()).unwrap()
     }
 }
@@ -251,6 +255,17 @@ fn a_dropped_or_altered_extend_and_false_or_unexpected_values_are_rejected() {
         );
     }
     assert_eq!(rig.judge(&mut rig.appraiser(rig.policy().pcr(5)), &all), [Failed]);
+}
+
+#[test]
+fn a_leaf_that_comes_twice_is_not_chosen_by_its_place() {
+    let Some(rig) = Rig::new() else { return };
+    let all = rig.messages_at(&rig.subscribe(b"nonce"), 0);
+    for (at, leaf) in [(0, "extended-with"), (2, "quote-data"), (2, "pcr-index")] {
+        let (end, mut changed) = (format!("</{leaf}>"), all.clone());
+        changed[at] = rig.rewritten(&all[at], &end, &format!("{end}<{leaf}>7{end}"));
+        assert_eq!(rig.verdicts(&changed)[0], Failed, "{leaf}");
+    }
 }
 
 #[test]

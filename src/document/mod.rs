@@ -25,6 +25,8 @@ pub use envelope::EnvelopeHeader;
 pub(crate) use fill::SchemaName;
 pub use fill::SignatureLeaves;
 pub(crate) use input::Input;
+#[cfg(all(feature = "server", feature = "tpm"))]
+pub(crate) use names::sole;
 pub(crate) use names::{Document, IETF_PREFIX};
 pub(crate) use notification::{Event, Stamp};
 pub use placement::{Method, Placement};

@@ -239,7 +239,7 @@ pub(super) fn is_null(node: Node<'_>) -> bool {
 }
 
 /// The only item, if there is exactly one.
-pub(super) fn sole<T>(mut items: impl Iterator<Item = T>) -> Option<T> {
+pub(crate) fn sole<T>(mut items: impl Iterator<Item = T>) -> Option<T> {
     items.next().filter(|_| items.next().is_none())
 }
 
