@@ -170,12 +170,16 @@ impl Ledger {
         let hostname =
             report.and_then(|report| report.envelope.as_ref()?.hostname.as_deref()).map(printable);
         let kid = || {
-            // Anyone can paste a stranger's signature in front of the one that counts.
-            let is_idle =
-                |own: &&SignatureReport| own.verdict != Verdict::Valid || !own.covers_root;
-            let signature =
-                report?.signatures.iter().min_by_key(|own| (is_idle(own), !own.bound))?;
-            Some(format!("kid {}", show_kid(signature.kid.as_ref()?)))
+            // Anyone can paste a stranger's signature in front, or strip an outer one. So the
+            // innermost of those that count is taken, which is the last.
+            let all = &report?.signatures;
+            let counts = |own: &&SignatureReport| {
+                own.verdict == Verdict::Valid && (own.covers_root || own.on_contents)
+            };
+            match all.iter().filter(counts).max_by_key(|own| own.bound) {
+                Some(own) if own.kid_is_free => Some("(the key)".to_owned()),
+                own => Some(format!("kid {}", show_kid(own.or(all.first())?.kid.as_ref()?))),
+            }
         };
         let has_room = |name: &String| match report.is_some_and(Report::is_valid) {
             true if self.publishers.len() - self.strangers < MOST_SERIES => true,

@@ -23,6 +23,7 @@ pub(crate) struct Header {
     pub kid: Option<Vec<u8>>,
     /// The reference code writes its kid as text, and nothing else is known to.
     pub kid_is_text: bool,
+    pub kid_is_protected: bool,
     /// Label 3, which the draft uses for the name of the encoding.
     pub format: Option<Value>,
     pub binding: Option<Value>,
@@ -115,7 +116,10 @@ impl Header {
                     self.refuse(fault);
                 }
             }
-            Label::Number(KID) => self.read_kid(value),
+            Label::Number(KID) => {
+                self.kid_is_protected = true;
+                self.read_kid(value);
+            }
             _ => {}
         }
     }

@@ -101,6 +101,11 @@ impl<'t> Envelope<'t> {
         }
     }
 
+    /// Whether `node` is one of the leaves that the header is read from.
+    pub fn reads(&self, node: Node<'t>) -> bool {
+        [self.hostname, self.event_time, self.sequence_number].contains(&Some(node))
+    }
+
     pub fn header(&self, document: Document<'t>) -> EnvelopeHeader {
         let text = |node: Option<Node<'t>>| Some(document.scalar(node?)?.trim_ascii().to_owned());
         // Only XML's order is signed, so elsewhere the choice among several goes by the key.

@@ -121,10 +121,12 @@ impl<'a, 't> Judge<'a, 't> {
             uncovered: self.uncovered(found, &reading, covers_root),
             countersignatures,
             parts: Default::default(),
+            on_contents,
+            kid_is_free: matches!(self.verifier.keys, Keys::Lone(_)) && !header.kid_is_protected,
         };
         // The place of an unbound signature is not signed, so it could pose as a member that is read.
         let could_pose = |envelope: Envelope<'t>| {
-            envelope.contents.contains(site.element.id) || envelope.hostname == Some(found.holder)
+            envelope.contents.contains(site.element.id) || envelope.reads(found.holder)
         };
         let covers_header = covers_root
             && self.scope.envelope.is_some_and(|own| bound || !(on_contents || could_pose(own)));

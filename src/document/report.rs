@@ -111,6 +111,10 @@ pub struct SignatureReport {
     pub countersignatures: Vec<CountersignatureReport>,
     /// Its protected header and its signature value.
     pub(super) parts: (Vec<u8>, Vec<u8>),
+    /// Whether it is on the root envelope's `contents`, even if something stands beside that root.
+    pub(crate) on_contents: bool,
+    /// Whether anyone could change the kid: it is not signed, and does not select the key.
+    pub(crate) kid_is_free: bool,
 }
 
 /// One countersignature in a [`Report`]. A valid one never makes a document valid.

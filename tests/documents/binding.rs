@@ -78,10 +78,11 @@ fn a_header_reads_the_same_with_bignums_and_in_any_order() {
 #[test]
 fn a_signature_that_poses_as_data_does_not_protect_the_header() {
     let (signer, verifier) = pair();
-    let nameless = JSON_ENVELOPE.replace(r#""hostname":"router1.example.net","#, "");
-    let signed = sign(&signer.profile(Profile::Reference), &nameless);
+    let nameless = r#"{"ietf-yp-notification:envelope":{"contents":{"m:event":{}}}}"#;
+    let signed = sign(&signer.profile(Profile::Reference), nameless);
     assert!(verifier.verify(&signed).unwrap().header_protected);
-    for (before, name) in [("\"event-time", "hostname"), ("\"ietf-yang-push:push", "a:a")] {
+    let header = ["hostname", "event-time", "sequence-number"].map(|name| ("\"contents", name));
+    for (before, name) in header.into_iter().chain([("\"m:event", "a:a")]) {
         let leaf = format!("\"{name}\":\"{}\",{before}", signature_text(&signed));
         let report = verifier.verify(&swap(nameless.as_bytes(), before, leaf)).unwrap();
         assert!(report.is_valid() && !report.header_protected, "{name}");

@@ -14,6 +14,7 @@ import cbor2
 import dpkt
 import pytest
 from clients import to_xml
+from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from product import YANGPROV, Process, refusal, run, yangprov
 from samples import fleet, signed_lines, update
 
@@ -156,18 +157,57 @@ def test_a_lone_surrogate_in_utf_16_spoils_only_its_own_message(audit, keys):
     }
 
 
-def test_a_pasted_signature_does_not_choose_the_publisher(keys, tmp_path):
+ENVELOPE, WRAPPER = "ietf-yp-notification:envelope", "ietf-telemetry-message:message"
+
+
+def bound(document, key, kid, *options):
+    sign = ["sign", "--key", key, "--kid", kid, "--bind", *options, "-"]
+    return json.loads(yangprov(*sign, stdin=json.dumps(document).encode()).stdout)
+
+
+def nameless(key):
     document = update("r1", 1)
-    del document["ietf-yp-notification:envelope"]["hostname"]
-    sign = ["sign", "--key", keys()[0], "--kid", "k1", "--bind", "-"]
-    signed = json.loads(yangprov(*sign, stdin=json.dumps(document).encode()).stdout)
-    pasted = cbor2.CBORTag(18, [cbor2.dumps({1: -7, 4: b"stranger"}), {}, None, bytes(64)])
-    beside = {"ypmd:provenance": base64.b64encode(cbor2.dumps(pasted)).decode()}
-    replay = {"ietf-telemetry-message:message": {"payload": signed, "@payload": beside}}
-    (tmp_path / "trust").write_text(f'[[key]]\nkid = "k1"\nfile = "{keys()[1]}"')
-    lines = f"{json.dumps(signed)}\n{json.dumps(replay)}".encode()
-    done = yangprov("audit", "--trust", tmp_path / "trust", "--json", "-", stdin=lines, status=1)
-    assert json.loads(done.stdout)["publishers"]["kid k1"]["replays"] == 1
+    del document[ENVELOPE]["hostname"]
+    return bound(document, key, "k1")
+
+
+def test_a_pasted_or_stripped_signature_does_not_choose_the_publisher(keys, tmp_path):
+    signed, store = nameless(keys()[0]), tmp_path / "trust"
+    store.write_text("".join(f'[[key]]\nkid = "k{n}"\nfile = "{keys()[1]}"\n' for n in [1, 2]))
+    stranger = cbor2.CBORTag(18, [cbor2.dumps({1: -7, 4: b"stranger"}), {}, None, bytes(64)])
+    beside = {"ypmd:provenance": base64.b64encode(cbor2.dumps(stranger)).decode()}
+    on_payload = ["--method", "annotation", "--at", "/message/payload"]
+    for other in [
+        {WRAPPER: {"payload": signed, "@payload": beside}},
+        bound({WRAPPER: {"payload": signed}}, keys()[0], "k2", *on_payload),
+    ]:
+        lines = f"{json.dumps(signed)}\n{json.dumps(other)}".encode()
+        done = yangprov("audit", "--trust", store, "--json", "-", stdin=lines, status=1)
+        assert json.loads(done.stdout)["publishers"]["kid k1"]["replays"] == 1
+
+
+def test_an_unprotected_kid_does_not_choose_the_publisher(keys, tmp_path):
+    (private, public), leaf = keys("EdDSA"), "ietf-yp-provenance:provenance"
+    signed = nameless(private)
+    content = yangprov("inspect", "--canonical", "-", stdin=json.dumps(signed).encode()).stdout
+    header = cbor2.loads(cbor2.loads(base64.b64decode(signed[ENVELOPE][leaf])).value[0])
+    protected = cbor2.dumps({label: value for label, value in header.items() if label != 4})
+    key = load_pem_private_key(private.read_bytes(), None)
+    value = key.sign(cbor2.dumps(["Signature1", protected, content, b""]))
+
+    def replays(kids, *trust):
+        lines = ""
+        for kid in kids:
+            message = cbor2.dumps(cbor2.CBORTag(18, [protected, kid, None, value]))
+            signed[ENVELOPE][leaf] = base64.b64encode(message).decode()
+            lines += json.dumps(signed) + "\n"
+        done = yangprov("audit", *trust, "--json", "-", stdin=lines.encode(), status=1)
+        return {name: row["replays"] for name, row in json.loads(done.stdout)["publishers"].items()}
+
+    assert replays([{4: b"a"}, {4: b"b"}, {}], "--key", public) == {"(the key)": 2}
+    # In a trust store the kid selects the key, so it cannot be changed.
+    (tmp_path / "trust").write_text(f'[[key]]\nkid = "a"\nfile = "{public}"')
+    assert replays([{4: b"a"}] * 2, "--trust", tmp_path / "trust") == {"kid a": 1}
 
 
 def test_a_socket_with_metrics_and_keys_that_are_read_again(keys, tmp_path):
