@@ -176,7 +176,7 @@ impl Ledger {
             let counts = |own: &&SignatureReport| {
                 own.verdict == Verdict::Valid && (own.covers_root || own.on_contents)
             };
-            match all.iter().filter(counts).max_by_key(|own| own.bound) {
+            match all.iter().rfind(counts) {
                 Some(own) if own.kid_is_free => Some("(the key)".to_owned()),
                 own => Some(format!("kid {}", show_kid(own.or(all.first())?.kid.as_ref()?))),
             }
