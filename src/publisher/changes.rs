@@ -53,8 +53,24 @@ pub(crate) fn resource(node: DataNode<'_>) -> String {
     path
 }
 
-/// Visits the topmost changes in a libyang diff, each with its operation.
-pub(super) fn each_change<'a>(
+/// The topmost changes from `old` to `new`, each with its operation. `diff` is libyang's for them.
+pub(super) fn changes<'a>(
+    diff: &'a Data,
+    old: &Data,
+    new: &'a Data,
+) -> Vec<(DataNode<'a>, &'a str)> {
+    let mut found = Vec::new();
+    each_change(diff.roots(), "none", &mut |node, operation| found.push((node, operation)));
+    let is_overlooked = |node: &DataNode<'_>| {
+        diff.counterpart(*node).is_none()
+            && old.counterpart(*node).is_some_and(|before| !before.prints_as(*node))
+    };
+    let overlooked = new.roots().flat_map(DataNode::anydata).filter(is_overlooked);
+    found.extend(overlooked.map(|node| (node, "replace")));
+    found
+}
+
+fn each_change<'a>(
     nodes: impl Iterator<Item = DataNode<'a>>,
     inherited: &'a str,
     visit: &mut dyn FnMut(DataNode<'a>, &'a str),
@@ -85,11 +101,11 @@ impl Changes {
         /// With more than this, the whole selection is sent instead.
         const MOST: usize = 10_000;
         if let Some(seen) = &self.seen {
-            let (diff, mut found) = (seen.diff(current)?, Vec::new());
-            if diff.root().is_none() {
+            let diff = seen.diff(current)?;
+            let found = changes(&diff, seen, current);
+            if diff.root().is_none() && found.is_empty() {
                 return Ok(());
             }
-            each_change(diff.roots(), "none", &mut |node, operation| found.push((node, operation)));
             for (node, operation) in found {
                 // An entry without a key has no path of its own, so its parent is replaced.
                 let lineage = std::iter::successors(Some(node), |node| node.parent());
@@ -122,8 +138,10 @@ impl Changes {
         let Some(current) = &self.seen else { return Ok(false) };
         let mut edits = Vec::new();
         for (target, touch) in &self.touched {
-            let innermost =
-                std::iter::successors(touch.place.root(), |up| up.children().find(|c| !c.is_key()));
+            // Anydata is copied with what it holds, which is no part of the way to it.
+            let innermost = std::iter::successors(touch.place.root(), |up| {
+                up.children().find(|child| !child.is_key() && !up.is_any())
+            });
             let node = innermost.last().and_then(|node| current.counterpart(node));
             let operation = match node {
                 None => "delete",

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::changes::each_change;
+use super::changes::changes;
 use super::edit::{self, Marked};
 use super::notice::{Notice, SN};
 use super::sessions::EVENTS;
@@ -244,14 +244,12 @@ fn config_change(
     old: &Data,
     new: &Data,
 ) -> Result<Option<Notice>> {
-    let (diff, mut changes) = (old.diff(new)?, Vec::new());
-    each_change(diff.roots(), "none", &mut |node, operation| {
-        changes.push((node.path(), operation))
-    });
+    let diff = old.diff(new)?;
+    let changes = changes(&diff, old, new);
     let event = Notice::empty(setting, EVENTS, "netconf-config-change");
     let mut event = caller.write(event, "changed-by/")?.with("datastore", "running")?;
-    for (number, (target, operation)) in (1..).zip(&changes) {
-        event.set(&format!("edit[{number}]/target"), target)?;
+    for (number, (node, operation)) in (1..).zip(&changes) {
+        event.set(&format!("edit[{number}]/target"), node.path())?;
         event.set(&format!("edit[{number}]/operation"), operation)?;
     }
     Ok((!changes.is_empty()).then_some(event))

@@ -1,6 +1,7 @@
 //! Subtree filters (RFC 6241 section 6): what they select, and the form in which they are kept.
 
 use super::RpcError;
+use super::notice::{SN, YP};
 use crate::canonical::xml::is_name;
 use crate::error::printable;
 use crate::schema::{Data, DataNode, NodeKind, Opaque, Repeat};
@@ -118,8 +119,12 @@ pub(super) fn kept(holder: DataNode<'_>, like: &Data) -> Result<Data, RpcError> 
     // One that libyang knows throughout prints with its true types.
     fn is_known(node: DataNode<'_>) -> bool {
         let is_repeated = || node.onward().skip(1).any(|other| other.name() == node.name());
+        // libyang's JSON printer would take an entry for one of the list that the filter is in.
+        let may_enclose = matches!(node.module(), Some(SN | YP));
         node.kind() != NodeKind::Opaque
             && !node.is_any()
+            && !may_enclose
+            && node.is_printed()
             && !is_repeated()
             && node.children().all(is_known)
     }

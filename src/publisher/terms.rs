@@ -214,11 +214,11 @@ impl Terms {
         }
     }
 
-    /// Others are sent these terms in `/subscriptions`.
+    /// Others are sent these terms in `/subscriptions`, so they are tried there.
     pub fn check_echo(&self, setting: &Setting) -> Result<(), RpcError> {
-        let mut notice = Notice::new(setting, SN, "subscription-modified", 0)?;
-        self.write(&mut notice)?;
-        setting.check_echo(&notice.data)
+        let mut entry = Notice::empty(setting, SN, "subscriptions/subscription[id='0']");
+        self.write(&mut entry)?;
+        setting.check_echo(&entry.data)
     }
 
     /// Writes the terms into a state notification or an entry of `/subscriptions`.

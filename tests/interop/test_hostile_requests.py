@@ -81,7 +81,31 @@ def test_a_filter_cannot_spoil_the_signature_on_what_others_are_sent(serve, nccl
     assert feed.next("push-update").number == 1
 
 
+# Lists that a filter is itself printed in, when it is stored or changed.
+ENCLOSING = [
+    f'<subscriptions xmlns="{IETF}{SN}"><subscription><id>1</id></subscription></subscriptions>',
+    f'<filters xmlns="{IETF}{SN}"><stream-filter><name>a</name></stream-filter></filters>',
+    f'<push-change-update xmlns="{IETF}{YP}"><datastore-changes><yang-patch>'
+    "<edit><edit-id>1</edit-id></edit></yang-patch></datastore-changes></push-change-update>",
+]
+
+
+def test_each_change_of_a_stored_filter_is_reported_in_json(serve, ncclient, curl):
+    server = serve()
+    client, terms = ncclient(server), on_datastore("running", f"/{SN}:filters")
+    store(client, "f", "<a/>")
+    feed = curl(server).subscribe(terms | {f"{YP}:on-change": {"sync-on-start": False}})
+    events = curl(server).subscribe({"stream": "NETCONF"})
+    for content in ["<b/>", *ENCLOSING, f"{INTERFACES}</interfaces>"]:
+        store(client, "f", content)
+        edit = feed.next("push-change-update").body["datastore-changes"]["yang-patch"]["edit"]
+        (filter_,) = edit["value"].values()
+        assert list(filter_) == [etree.QName(etree.fromstring(content)).localname]
+        events.until("netconf-config-change")
+
+
 AWKWARD = [
+    *ENCLOSING,
     "<a/><a><a><b/></a><c/></a>",
     f'<a/><a xmlns="urn:ietf:params:xml:ns:yang:{YP}"/><a/><a>1</a><a><b/></a>',
     '<a xmlns:p="urn:p">p:x"&lt;/a&gt;</a>',
@@ -96,7 +120,7 @@ def test_awkward_subtree_filters_are_shown_stored_and_read_back(serve, ncclient,
     client = ncclient(server)
     for number, content in enumerate(AWKWARD * 2):
         client.rpc(by_subtree(content))
-        store(client, number % 8, content)
+        store(client, number % 11, content)
     for encoding in ["json", "xml"]:
         update = curl(server, encoding=encoding).subscribe(periodic(xpath=f"/{SN}:*")).next()
         assert len(update.body["datastore-contents"]["subscriptions"]["subscription"]) > 10

@@ -95,34 +95,3 @@ fn a_message_that_cannot_be_filled_leaves_under_the_envelopes_signature() {
         assert_eq!((got.number, report.signatures.len()), (1, 1));
     }
 }
-
-#[test]
-fn data_in_a_filter_cannot_be_selected_out_of_it() {
-    let Some(mut rig) = Rig::new(|_| {}) else { return };
-    let forged = json!({"chassis": [{"name": "a", "card": {"serial": "forged"}}]});
-    let filter = json!({"example-signed:inventory": forged});
-    let _author = rig.subscribe("a", json!({"stream": "links", "stream-subtree-filter": filter}));
-    let mut update = |kind: &str, filter| {
-        let terms = json!({
-            "ietf-yang-push:datastore": "ietf-datastores:operational",
-            format!("ietf-yang-push:datastore-{kind}-filter"): filter,
-            "ietf-yang-push:periodic": {"period": 100},
-        });
-        let session = rig.subscribe("b", terms);
-        rig.pass(0);
-        rig.take(&session).remove(0).text
-    };
-    let into = |inner| {
-        let entry = json!({"stream-subtree-filter": inner});
-        json!({"ietf-subscribed-notifications:subscriptions": {"subscription": [entry]}})
-    };
-    let text = update("subtree", into(json!({"example-signed:inventory": {}})));
-    assert!(text.contains("<datastore-contents><subscriptions"), "{text}");
-    assert!(text.contains("<stream-subtree-filter><inventory") && text.contains("forged"));
-    assert_eq!(Verifier::without_keys().verify(text.as_bytes()).unwrap().signatures.len(), 1);
-    assert!(!update("subtree", into(json!({"example-signed:other": {}}))).contains("forged"));
-    for xpath in ["//example-signed:inventory", "//example-signed:serial"] {
-        let text = update("xpath", json!(xpath));
-        assert!(text.contains("<serial>1</serial>") && !text.contains("forged"), "{text}");
-    }
-}

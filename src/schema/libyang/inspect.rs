@@ -5,6 +5,7 @@ use std::ptr::null_mut;
 use super::raw::{take_text, text};
 use super::{DataNode, NodeKind};
 use crate::yang::ffi;
+use crate::{Encoding, Sids};
 
 impl<'a> DataNode<'a> {
     /// The first child with this name, in any module.
@@ -99,6 +100,23 @@ impl<'a> DataNode<'a> {
     pub fn same_as(self, other: DataNode<'_>) -> bool {
         let deep = ffi::LYD_COMPARE_FULL_RECURSION;
         // SAFETY: both nodes are live.
-        unsafe { ffi::lyd_compare_single(self.pointer(), other.pointer(), deep) == 0 }
+        let is_same =
+            unsafe { ffi::lyd_compare_single(self.pointer(), other.pointer(), deep) == 0 };
+        is_same && self.anydata().into_iter().zip(other.anydata()).all(|(a, b)| a.prints_as(b))
+    }
+
+    /// The `anydata` nodes from here down that have a path of their own.
+    pub fn anydata(self) -> Vec<Self> {
+        match self.is_any() {
+            true => vec![self],
+            false if self.is_anonymous() => Vec::new(),
+            false => self.children().flat_map(Self::anydata).collect(),
+        }
+    }
+
+    /// For `anydata`, in which libyang overlooks some differences, such as the names of opaque nodes.
+    pub fn prints_as(self, other: DataNode<'_>) -> bool {
+        let print = |node: DataNode<'_>| node.print(Encoding::Xml, &Sids::default(), false).ok();
+        print(self) == print(other)
     }
 }
