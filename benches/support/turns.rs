@@ -15,7 +15,7 @@ pub fn command_among<const N: usize>(
     arguments: &[&dyn AsRef<OsStr>],
     others: [&(dyn Fn() + Sync); N],
 ) -> (f64, f64, [f64; N]) {
-    let (mut started, mut own, mut sums) = (Instant::now(), 0.0, [(0, 0.0); N]);
+    let (mut started, mut own, mut turns, mut calls) = (Instant::now(), 0.0, 0, [0; N]);
     let mut command = Command::start(arguments);
     let pid = Pid::from_child(&command.child);
     while !command.ends_within(TURN) {
@@ -23,13 +23,13 @@ pub fn command_among<const N: usize>(
         let halted = WaitIdOptions::STOPPED | WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
         waitid(WaitId::Pid(pid), halted).unwrap();
         own += started.elapsed().as_secs_f64();
-        for (work, (calls, seconds)) in others.into_iter().zip(&mut sums) {
-            (*calls, *seconds) =
-                (*calls + spell(cores(), TURN, work), *seconds + TURN.as_secs_f64());
+        for (work, calls) in others.into_iter().zip(&mut calls) {
+            *calls += spell(cores(), TURN, work);
         }
+        turns += 1;
         started = Instant::now();
         kill_process(pid, Signal::CONT).unwrap();
     }
-    let rates = sums.map(|(calls, seconds)| calls as f64 / seconds);
+    let rates = calls.map(|calls| calls as f64 / (TURN * turns).as_secs_f64());
     (own + started.elapsed().as_secs_f64(), command.peak, rates)
 }

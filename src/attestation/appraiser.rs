@@ -182,10 +182,11 @@ impl Appraiser {
         for event in all(document, extend, &["attested-event", "attested-event"]) {
             let named =
                 event.subtree().filter(|node| document.local_name(*node) == Some("pcr-index"));
-            let named: BTreeSet<_> = named.map(|node| index(document, node)).collect();
             let pcr = match changed[..] {
                 [only] => index(document, only)?,
-                _ => sole(named.into_iter())??,
+                _ => {
+                    sole(BTreeSet::from_iter(named.map(|node| index(document, node))).into_iter())??
+                }
             };
             let digest = binary(document, event, "extended-with")?;
             self.rebuilt

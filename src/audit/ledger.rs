@@ -182,9 +182,11 @@ impl Ledger {
             }
         };
         let has_room = |name: &String| match report.is_some_and(Report::is_valid) {
-            true if self.publishers.len() - self.strangers < MOST_SERIES => true,
-            _ if self.publishers.contains_key(name) => true,
-            true => false,
+            true => {
+                self.publishers.len() - self.strangers < MOST_SERIES
+                    || self.publishers.contains_key(name)
+            }
+            false if self.publishers.contains_key(name) => true,
             false => (self.strangers < MOST_SERIES / 10).then(|| self.strangers += 1).is_some(),
         };
         hostname.or_else(kid).filter(has_room).unwrap_or_else(|| OTHERS.to_owned())

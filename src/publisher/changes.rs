@@ -60,7 +60,7 @@ pub(super) fn changes<'a>(
     new: &'a Data,
 ) -> Vec<(DataNode<'a>, &'a str)> {
     let mut found = Vec::new();
-    each_change(diff.roots(), "none", &mut |node, operation| found.push((node, operation)));
+    collect_changes(diff.roots(), &mut found);
     let is_overlooked = |node: &DataNode<'_>| {
         diff.counterpart(*node).is_none()
             && old.counterpart(*node).is_some_and(|before| !before.prints_as(*node))
@@ -70,19 +70,18 @@ pub(super) fn changes<'a>(
     found
 }
 
-fn each_change<'a>(
+fn collect_changes<'a>(
     nodes: impl Iterator<Item = DataNode<'a>>,
-    inherited: &'a str,
-    visit: &mut dyn FnMut(DataNode<'a>, &'a str),
+    found: &mut Vec<(DataNode<'a>, &'a str)>,
 ) {
     for node in nodes.filter(|node| !node.is_key()) {
-        let operation = node.annotation("operation").unwrap_or(inherited);
+        let operation = node.annotation("operation").unwrap_or("none");
         if operation != "none" {
-            visit(node, operation);
+            found.push((node, operation));
         }
         // An entry that moved can have changed inside as well.
         if operation == "none" || (operation == "replace" && node.kind() == NodeKind::ListEntry) {
-            each_change(node.children().collect::<Vec<_>>().into_iter(), "none", visit);
+            collect_changes(node.children(), found);
         }
     }
 }
@@ -108,8 +107,8 @@ impl Changes {
             }
             for (node, operation) in found {
                 // An entry without a key has no path of its own, so its parent is replaced.
-                let lineage = std::iter::successors(Some(node), |node| node.parent());
-                let (node, operation) = match lineage.filter(|up| up.is_anonymous()).last() {
+                let (node, operation) = match node.ancestry().filter(|up| up.is_anonymous()).last()
+                {
                     Some(entry) => (entry.parent().unwrap_or(entry), "replace"),
                     None => (node, operation),
                 };

@@ -67,10 +67,11 @@ impl Filter {
             Self::XPath(xpath) => chosen = data.select(xpath)?,
             Self::Subtree(patterns) => choose(patterns, data.roots().collect(), &mut chosen),
         }
-        let above = |node: &DataNode<'a>| std::iter::successors(node.parent(), |up| up.parent());
+        let above = |node: &DataNode<'a>| node.ancestry().skip(1);
         // Later versions of libyang let XPath into anydata, whose nodes must never leave it.
         chosen.retain(|node| {
-            data.roots().any(|root| root == node.root()) && !above(node).any(DataNode::is_any)
+            let top = node.root();
+            data.roots().any(|root| root == top) && !above(node).any(DataNode::is_any)
         });
         chosen.dedup_by(|node, before| above(node).any(|up| up == *before));
         Ok(chosen)

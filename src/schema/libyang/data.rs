@@ -131,7 +131,7 @@ impl Data {
 
     /// Makes the counterpart of `node` and its parents show, even as containers with nothing in them.
     pub fn keep_printed(&mut self, node: DataNode<'_>) {
-        let lineage = std::iter::successors(self.counterpart(node), |own| own.parent());
+        let lineage = self.counterpart(node).into_iter().flat_map(DataNode::ancestry);
         for own in lineage.map(DataNode::pointer).collect::<Vec<_>>() {
             // SAFETY: the node is in our tree, and no view of it is left.
             unsafe { (*own).flags &= !ffi::LYD_DEFAULT };
@@ -232,9 +232,8 @@ impl Data {
     pub fn remove(&mut self, choose: impl for<'a> FnOnce(&'a Self) -> Vec<DataNode<'a>>) {
         let chosen: std::collections::HashSet<_> = choose(self).into_iter().collect();
         let is_ours = |node: &DataNode<'_>| self.roots().any(|root| root == node.root());
-        let is_topmost = |node: &DataNode<'_>| {
-            !std::iter::successors(node.parent(), |up| up.parent()).any(|up| chosen.contains(&up))
-        };
+        let is_topmost =
+            |node: &DataNode<'_>| !node.ancestry().skip(1).any(|up| chosen.contains(&up));
         let doomed =
             chosen.iter().filter(|node| !node.is_key() && is_ours(node) && is_topmost(node));
         for node in doomed.map(|node| node.pointer()).collect::<Vec<_>>() {

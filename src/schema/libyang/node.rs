@@ -94,8 +94,13 @@ impl<'a> DataNode<'a> {
         unsafe { Self::new(self.raw().parent.cast_const().cast()) }
     }
 
+    /// This node and those above it.
+    pub fn ancestry(self) -> impl Iterator<Item = Self> {
+        std::iter::successors(Some(self), |node| node.parent())
+    }
+
     pub fn root(self) -> Self {
-        std::iter::successors(Some(self), |node| node.parent()).last().unwrap_or(self)
+        self.ancestry().last().unwrap_or(self)
     }
 
     /// This node and the siblings after it.
