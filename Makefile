@@ -31,6 +31,7 @@ test: setup-test
 	@# The UDP-notif peer has 400 dependencies, so one pass both lints and builds it.
 	RUSTC_WORKSPACE_WRAPPER=$$(command -v clippy-driver) CLIPPY_ARGS=-Dwarnings cargo build --locked \
 		--manifest-path tests/udp-peer/Cargo.toml --target-dir $(CARGO_TARGET_DIR)/udp-peer
+	tools/setup-collectors $(CARGO_TARGET_DIR)/collectors
 	pytest -q -rs -n 4
 
 lint: setup-test

@@ -46,8 +46,12 @@ fn main() {
     let each = |count: usize, part: &dyn Fn(usize) -> String| {
         (0..count).rev().map(part).collect::<String>()
     };
+    let placement = Placement::leaf("m:s").namespace("urn:m");
+    let reference = signer.clone().bind(false).profile(Profile::Reference);
+    let whole_document =
+        String::from_utf8(reference.sign(b"<b><c>1</c></b>", &placement).unwrap()).unwrap();
     type Maker<'a> = &'a dyn Fn(usize) -> Vec<u8>;
-    let shapes: [(&str, Maker<'_>); 7] = [
+    let shapes: [(&str, Maker<'_>); 10] = [
         ("one wide JSON object", &|n| {
             sign(
                 format!(
@@ -83,6 +87,18 @@ fn main() {
             let one = String::from_utf8(sign(b"<b><c>1</c></b>".into())).unwrap();
             sign(format!("<a>{}</a>", one.repeat(n / 100)).into())
         }),
+        ("declarations, and signatures that are each tried on all", &|n| {
+            let declarations = each(n / 2, &|i| format!(" xmlns:p{i}='urn:{i}'"));
+            format!("<a{declarations}>{}</a>", whole_document.repeat(n / 100)).into()
+        }),
+        ("declarations, and bound signatures", &|n| {
+            let one = String::from_utf8(sign(b"<b><c>q:1</c></b>".into())).unwrap();
+            let declarations = each(n / 2, &|i| format!(" xmlns:p{i}='urn:{i}'"));
+            format!("<a{declarations}>{}</a>", one.repeat(n / 100)).into()
+        }),
+        ("signatures, and blanks after the root", &|n| {
+            format!("<a>{}</a>{}", whole_document.repeat(n / 100), " ".repeat(20 * n)).into()
+        }),
         ("50 nested signatures", &|n| {
             let wrap = |inner: Vec<u8>, _| sign([b"<a>", &inner[..], b"</a>"].concat());
             (0..50).fold("<b>text</b>".repeat(n).into(), wrap)
@@ -93,6 +109,31 @@ fn main() {
         let check =
             |document| assert_ne!(verifier.verify(document).unwrap().verdict, Verdict::Failed);
         let [tenth, whole] = race([&mut || check(&small), &mut || check(&large)]);
+        println!("| {name} | {} | {:.1} | {:.1} |", large.len(), whole * 1e3, whole / tenth);
+    }
+
+    table(
+        "Auditing a file of damaged messages.",
+        "each message | bytes | ms | time / that at a tenth of the size",
+    );
+    let auditor = Auditor::new(verifier.clone());
+    let damaged: [(&str, &[u8]); 6] = [
+        ("CBOR with a byte that starts no item", b"\xa1\x63a:b\xa1\x61c\xfc"),
+        ("CBOR with a string that never ends", b"\xa1\x63a:b\x5a\x03\x00\x00\x00"),
+        ("CBOR that takes in all after it", b"\xa1\x63a:b\x82\x9f\x45"),
+        ("JSON that takes in all after it", b"{\"a:b\":[\n"),
+        ("XML with CDATA that never ends", b"<a><![CDATA["),
+        ("chunks that never end", b"#1\na\n"),
+    ];
+    for (name, one) in damaged {
+        let (small, large) = (one.repeat(10_000), one.repeat(100_000));
+        let audit = |file: &Vec<u8>| {
+            for message in MessageReader::new(std::io::Cursor::new(file.clone()), Limits::default())
+            {
+                assert!(!auditor.verify(&message.unwrap().bytes).is_ok_and(|own| own.is_valid()));
+            }
+        };
+        let [tenth, whole] = race([&mut || audit(&small), &mut || audit(&large)]);
         println!("| {name} | {} | {:.1} | {:.1} |", large.len(), whole * 1e3, whole / tenth);
     }
 }

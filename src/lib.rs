@@ -69,7 +69,7 @@ pub use attestation::{
     Appraisal, AttestationPolicy, AttestationVerdict, AttestationWatch, Attester, AttesterBuilder,
 };
 #[cfg(feature = "server")]
-pub use audit::{Auditor, Finding, Ledger, Message, MessageReader, Tally};
+pub use audit::{Auditor, Finding, Gap, Ledger, Message, MessageFramer, MessageReader, Tally};
 pub use canonical::{Encoding, Limits};
 pub use cose::Profile;
 pub use document::{
@@ -78,7 +78,8 @@ pub use document::{
 };
 pub use error::{Error, ErrorKind, Position, Result};
 pub use keys::{
-    Algorithm, PublicKey, SignatureFuture, Signer, SigningKey, TrustStore, TrustedKey, open_key,
+    Algorithm, Numbering, PublicKey, SignatureFuture, Signer, SigningKey, TrustStore, TrustedKey,
+    open_key,
 };
 pub use plugin::{Notification, Plugin, PluginCounters, Recorder};
 #[cfg(feature = "server")]

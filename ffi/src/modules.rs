@@ -14,6 +14,7 @@ pub struct yangprov_module {
     text: CString,
     text_for_old_libyang: CString,
     features: Vec<CString>,
+    augments: Vec<CString>,
 }
 
 impl yangprov_module {
@@ -24,6 +25,7 @@ impl yangprov_module {
             text: c_string(&module.text),
             text_for_old_libyang: c_string(&module.text_for_old_libyang()),
             features: module.features.iter().map(|name| c_string(name)).collect(),
+            augments: module.augments.iter().map(|name| c_string(name)).collect(),
         }
     }
 }
@@ -43,6 +45,15 @@ pub extern "C" fn yangprov_plugin_module(
     index: usize,
 ) -> Option<&yangprov_module> {
     guard(|| plugin?.modules.get(index))
+}
+
+/// The module that adds augmented-by to the YANG library, for a host that has one. A strict collector
+/// finds the provenance leaf only by those entries, and drops every signed message without them.
+#[unsafe(no_mangle)]
+pub extern "C" fn yangprov_plugin_library_module(
+    plugin: Option<&yangprov_plugin>,
+) -> Option<&yangprov_module> {
+    guard(|| Some(&plugin?.library_module))
 }
 
 /// The module's name.
@@ -78,4 +89,14 @@ pub extern "C" fn yangprov_module_feature(
     index: usize,
 ) -> *const c_char {
     part(module, |module| module.features.get(index))
+}
+
+/// The modules whose entries in the YANG library must list this one under augmented-by, from index 0.
+/// Past the last it returns NULL.
+#[unsafe(no_mangle)]
+pub extern "C" fn yangprov_module_augments(
+    module: Option<&yangprov_module>,
+    index: usize,
+) -> *const c_char {
+    part(module, |module| module.augments.get(index))
 }

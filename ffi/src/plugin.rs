@@ -16,6 +16,7 @@ use crate::signer::yangprov_signer;
 pub struct yangprov_plugin {
     plugin: Plugin,
     pub(crate) modules: Vec<yangprov_module>,
+    pub(crate) library_module: yangprov_module,
 }
 
 fn inside(plugin: Option<&yangprov_plugin>) -> crate::call::Result<&Plugin> {
@@ -35,6 +36,7 @@ pub unsafe extern "C" fn yangprov_plugin_new(
         let plugin = Plugin::new(need(signer, "signer")?.for_documents(), hostname)?;
         Ok(yangprov_plugin {
             modules: plugin.modules().iter().map(yangprov_module::new).collect(),
+            library_module: yangprov_module::new(&plugin.library_module()),
             plugin,
         })
     })

@@ -70,6 +70,10 @@ static void the_switch_and_the_modules(void)
     CHECK(strstr(yangprov_module_text(module), yangprov_module_revision(module)));
     CHECK(!strstr(yangprov_module_text_for_old_libyang(module), "sx:structure envelope"));
     CHECK(yangprov_module_feature(module, 0) && !yangprov_module_feature(module, 1));
+    CHECK(!strcmp(yangprov_module_augments(module, 1), "ietf-subscribed-notifications"));
+    CHECK(!yangprov_module_augments(module, 2) && !yangprov_module_augments(NULL, 0));
+    CHECK(strstr(yangprov_module_text(yangprov_plugin_library_module(plugin)), "leaf-list augmented-by"));
+    CHECK(!yangprov_plugin_library_module(NULL));
     CHECK(!yangprov_plugin_module(plugin, SIZE_MAX) && *yangprov_version());
 }
 

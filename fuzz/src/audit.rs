@@ -1,17 +1,24 @@
 //! Drives the audit's reader of streams and captures.
 
-#[path = "../../src/audit/capture.rs"]
+#[path = "../../src/audit/capture/mod.rs"]
 mod capture;
+#[path = "../../src/audit/framer.rs"]
+mod framer;
+#[path = "../../src/audit/message.rs"]
+mod message;
 #[path = "../../src/audit/reader.rs"]
 mod reader;
-#[path = "../../src/audit/split.rs"]
+#[path = "../../src/audit/session.rs"]
+mod session;
+#[path = "../../src/audit/split/mod.rs"]
 mod split;
 #[path = "../../src/audit/utf16.rs"]
 mod utf16;
 
 use std::io::Cursor;
 
-use reader::{Message, MessageReader};
+pub use framer::MessageFramer;
+use reader::MessageReader;
 
 use crate::Limits;
 

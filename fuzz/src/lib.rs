@@ -5,7 +5,7 @@ pub mod attestation;
 pub mod audit;
 #[path = "../../src/canonical/mod.rs"]
 mod canonical;
-#[path = "../../src/document/input.rs"]
+#[path = "../../src/document/input/mod.rs"]
 mod document;
 #[path = "../../src/error.rs"]
 mod error;

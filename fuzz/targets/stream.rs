@@ -1,15 +1,22 @@
-//! The audit's reader ends on any file, and damage in one message costs no other.
+//! The audit's reader ends on any file, and no message changes the framing of an archive.
 #![no_main]
 
-use yangprov_fuzz::audit::messages;
+use yangprov_fuzz::audit::{MessageFramer, messages};
 
 const LARGEST: usize = 200;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     assert!(messages(bytes.to_vec(), LARGEST).nth(bytes.len()).is_none());
-    for (whole, ending) in [(&b"{\"a:b\":1}"[..], &b"\n"[..]), (b"<a/>", b" ]]>]]>")] {
-        let all: Vec<_> = messages([whole, bytes, whole].join(ending), LARGEST).collect();
-        assert!(all.len() >= 2 && all[0] == whole && all[all.len() - 1] == whole);
-        assert!(all.iter().all(|message| message.len() <= LARGEST + 1));
+    assert!(messages(bytes.to_vec(), LARGEST).all(|message| message.len() <= LARGEST + 1));
+    // The framer may change white space, and nothing else.
+    let plain =
+        |own: &[u8]| Vec::from_iter(own.iter().copied().filter(|c| !c.is_ascii_whitespace()));
+    for honest in [&b"{\"a:b\":1}"[..], b"<a>\n<b/>\n</a>", b"\xa1\x63a:b\x01"] {
+        for all in [[honest, bytes, honest], [bytes, honest, bytes]] {
+            let mut framer = MessageFramer::new();
+            let file = all.iter().flat_map(|message| framer.frame(message)).collect();
+            let found: Vec<_> = messages(file, 1 << 20).map(|own| plain(&own)).collect();
+            assert_eq!(found, all.map(plain));
+        }
     }
 });

@@ -1,106 +1,68 @@
 //! What each publisher has sent, and what was wrong with it.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::time::{Duration, SystemTime};
 
 use jiff::Timestamp;
 
-use super::sequence::Sequence;
+use super::findings::{Finding, Gap, Tally};
+use super::sequence::{Counts, Numbered, Room, Sender, Step};
 use crate::error::printable;
 use crate::keys::show_kid;
-use crate::{Report, SignatureReport, Verdict};
+use crate::{Numbering, Report, SignatureReport, Verdict};
 
-/// The series that are followed. Names that no valid message has borne get a tenth as many rows.
-const MOST_SERIES: usize = 200_000;
+/// The publishers that get a row. Names that no valid message has borne get a tenth as many.
+const MOST_PUBLISHERS: usize = 200_000;
 /// The row of messages that name no publisher, or one that there is no room for. No host has this name.
 const OTHERS: &str = "(others)";
-
-/// What is unusual about one valid message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Finding {
-    /// Numbers before it are missing, for now.
-    Gap,
-    /// Its number has been seen already or is too old to tell, or its time is of an earlier run.
-    Replay,
-    /// It came after a later one.
-    Reordered,
-    /// The numbers went past 2³² − 1.
-    Wrap,
-    /// Its number went back and its time forward.
-    Restart,
-    /// It is in order, but its event time is old.
-    Stale,
-}
-
-/// The counts for one publisher, or for all.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Tally {
-    /// Messages with a valid signature. The counts after the next are of these.
-    pub valid: u64,
-    /// Messages that are forged, unsigned, by an untrusted key, or unreadable.
-    pub not_valid: u64,
-    /// Those whose header is unsigned, so that their time, hostname and number could be false.
-    pub unbound: u64,
-    /// Those that have no sequence number, or whose series there was no room to follow.
-    pub unfollowed: u64,
-    /// Numbers that were passed over and have not come since.
-    pub missing: u64,
-    /// See [`Finding::Replay`].
-    pub replays: u64,
-    /// See [`Finding::Reordered`].
-    pub reordered: u64,
-    /// Those whose event time is old, in order or not.
-    pub stale: u64,
-    /// See [`Finding::Wrap`].
-    pub wraps: u64,
-    /// See [`Finding::Restart`].
-    pub restarts: u64,
-}
 
 #[derive(Debug, Default)]
 struct Publisher {
     tally: Tally,
-    /// Boxed, since a map takes room for eleven entries at once and most hold one.
-    series: BTreeMap<Option<u32>, Box<Sequence>>,
+    /// By publisher id. Boxed, since a map takes room for eleven entries at once and most hold one.
+    senders: BTreeMap<u32, Box<Sender>>,
     latest: Option<Timestamp>,
     source: u32,
 }
 
 /// Follows the sequence numbers of each publisher, in bounded memory. A publisher is a hostname, or
 /// without one a kid. Only valid messages move its numbers.
+///
+/// Each publisher id under a hostname has numbers of its own. So has each subscription, where the
+/// [trust store says so](crate::TrustStore::set_numbering) or the messages prove it.
 #[derive(Debug)]
 pub struct Ledger {
     publishers: BTreeMap<String, Publisher>,
     total: Tally,
-    series: usize,
+    room: Room,
     strangers: usize,
     per_subscription: bool,
     max_age: Duration,
+    last_gap: Option<Gap>,
 }
 
 impl Default for Ledger {
     fn default() -> Self {
-        let (publishers, total, series, strangers, per_subscription) = Default::default();
         Self {
-            publishers,
-            total,
-            series,
-            strangers,
-            per_subscription,
+            publishers: BTreeMap::new(),
+            total: Tally::default(),
+            room: Room::default(),
+            strangers: 0,
+            per_subscription: false,
             max_age: Duration::from_secs(300),
+            last_gap: None,
         }
     }
 }
 
 impl Ledger {
-    /// For publishers that each have one series of numbers.
+    /// A ledger with nothing in it.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// For publishers that number each subscription by itself.
+    /// Takes each publisher to number each subscription by itself, unless the trust store says otherwise.
     #[must_use]
     pub fn per_subscription(mut self, per_subscription: bool) -> Self {
         self.per_subscription = per_subscription;
@@ -122,13 +84,16 @@ impl Ledger {
         arrival: Option<SystemTime>,
         source: u32,
     ) -> Option<Finding> {
-        let (name, valid) = (self.row_for(report), report.filter(|report| report.is_valid()));
-        let has_room = self.series < MOST_SERIES && name != OTHERS;
+        self.last_gap = None;
+        let name = self.row_for(report);
         let is_others = name == OTHERS;
-        let publisher = self.publishers.entry(name).or_default();
-        let Some(report) = valid else {
-            (publisher.tally.not_valid, self.total.not_valid) =
-                (publisher.tally.not_valid + 1, self.total.not_valid + 1);
+        if !self.publishers.contains_key(&name) {
+            self.publishers.insert(name.clone(), Publisher::default());
+        }
+        let publisher = self.publishers.get_mut(&name)?;
+        let Some(report) = report.filter(|report| report.is_valid()) else {
+            publisher.tally.not_valid += 1;
+            self.total.not_valid += 1;
             return None;
         };
         let header = report.envelope.as_ref();
@@ -140,56 +105,51 @@ impl Ledger {
         let age =
             now.zip(time).and_then(|(now, time)| Duration::try_from(now.duration_since(time)).ok());
         let is_stale = age.is_some_and(|age| age > self.max_age);
-        (publisher.latest, publisher.source) = (publisher.latest.max(time), source);
+        publisher.latest = publisher.latest.max(time);
+        publisher.source = source;
 
-        let key = header.and_then(|header| header.subscription).filter(|_| self.per_subscription);
-        let is_known = publisher.series.contains_key(&key);
-        let step = header
-            .and_then(|header| header.sequence_number)
-            .filter(|_| is_known || has_room)
-            .map(|number| {
-                self.series += usize::from(!is_known);
-                publisher.series.entry(key).or_default().take(number, time)
-            });
-        let (finding, missing) = step.unwrap_or_default();
+        let usual = self.per_subscription.then_some(Numbering::Subscription);
+        let mut change = Counts::default();
+        let followed = match is_others {
+            true => None,
+            false => publisher.follow(report, time, usual, &mut self.room, &mut change),
+        };
         for tally in [&mut publisher.tally, &mut self.total] {
             tally.valid += 1;
             tally.unbound += u64::from(!report.header_protected);
-            tally.unfollowed += u64::from(step.is_none());
-            tally.missing = tally.missing.saturating_add_signed(missing);
+            tally.unfollowed += u64::from(followed.is_none());
             tally.stale += u64::from(is_stale);
-            tally.replays += u64::from(finding == Some(Finding::Replay));
-            tally.reordered += u64::from(finding == Some(Finding::Reordered));
-            tally.wraps += u64::from(finding == Some(Finding::Wrap));
-            tally.restarts += u64::from(finding == Some(Finding::Restart));
+            tally.apply(change);
         }
-        finding.or(is_stale.then_some(Finding::Stale))
+        let (publisher_id, step) = followed.unwrap_or_default();
+        self.last_gap =
+            step.gap.map(|numbers| gap(&name, publisher_id, step.subscription, numbers));
+        step.finding.or(is_stale.then_some(Finding::Stale))
+    }
+
+    /// Counts something that arrived and never became a message, such as one that lacks a segment.
+    pub fn record_unreadable(&mut self) {
+        self.last_gap = None;
+        self.publishers.entry(OTHERS.to_owned()).or_default().tally.unreadable += 1;
+        self.total.unreadable += 1;
     }
 
     fn row_for(&mut self, report: Option<&Report>) -> String {
-        let hostname =
-            report.and_then(|report| report.envelope.as_ref()?.hostname.as_deref()).map(printable);
-        let kid = || {
-            // Anyone can paste a stranger's signature in front, or strip an outer one. So the
-            // innermost of those that count is taken, which is the last.
-            let all = &report?.signatures;
-            let counts = |own: &&SignatureReport| {
-                own.verdict == Verdict::Valid && (own.covers_root || own.on_contents)
-            };
-            match all.iter().rfind(counts) {
-                Some(own) if own.kid_is_free => Some("(the key)".to_owned()),
-                own => Some(format!("kid {}", show_kid(own.or(all.first())?.kid.as_ref()?))),
-            }
+        let Some((report, name)) = report.and_then(|report| Some((report, name_of(report)?)))
+        else {
+            return OTHERS.to_owned();
         };
-        let has_room = |name: &String| match report.is_some_and(Report::is_valid) {
-            true => {
-                self.publishers.len() - self.strangers < MOST_SERIES
-                    || self.publishers.contains_key(name)
-            }
-            false if self.publishers.contains_key(name) => true,
-            false => (self.strangers < MOST_SERIES / 10).then(|| self.strangers += 1).is_some(),
-        };
-        hostname.or_else(kid).filter(has_room).unwrap_or_else(|| OTHERS.to_owned())
+        if self.publishers.contains_key(&name) {
+            return name;
+        }
+        if report.is_valid() && self.publishers.len() - self.strangers < MOST_PUBLISHERS {
+            return name;
+        }
+        if !report.is_valid() && self.strangers < MOST_PUBLISHERS / 10 {
+            self.strangers += 1;
+            return name;
+        }
+        OTHERS.to_owned()
     }
 
     /// Says that someone else has read part of `source`, such as a Kafka partition. The next message
@@ -197,7 +157,9 @@ impl Ledger {
     pub fn interrupt(&mut self, source: u32) {
         for publisher in self.publishers.values_mut().filter(|publisher| publisher.source == source)
         {
-            self.series -= std::mem::take(&mut publisher.series).len();
+            for sender in std::mem::take(&mut publisher.senders).into_values() {
+                sender.release(&mut self.room);
+            }
         }
     }
 
@@ -210,6 +172,82 @@ impl Ledger {
     pub fn total(&self) -> Tally {
         self.total
     }
+
+    /// The numbers that the last recorded message showed to be missing. They may still come.
+    pub fn last_gap(&self) -> Option<&Gap> {
+        self.last_gap.as_ref()
+    }
+
+    /// The numbers that are missing now. Of a series with thousands of gaps, the oldest are left out.
+    pub fn gaps(&self) -> impl Iterator<Item = Gap> {
+        self.publishers.iter().flat_map(|(name, publisher)| {
+            publisher.senders.iter().flat_map(move |(id, sender)| {
+                let gaps = sender.gaps().into_iter();
+                gaps.map(move |(subscription, numbers)| gap(name, *id, subscription, numbers))
+            })
+        })
+    }
+}
+
+impl Publisher {
+    /// Gives a valid message to its sender. `None` if it has no number, or there is no room.
+    fn follow(
+        &mut self,
+        report: &Report,
+        time: Option<Timestamp>,
+        usual: Option<Numbering>,
+        room: &mut Room,
+        change: &mut Counts,
+    ) -> Option<(u32, Step)> {
+        let header = report.envelope.as_ref()?;
+        let message = Numbered {
+            number: header.sequence_number?,
+            event_time: time.map(Timestamp::as_microsecond),
+            claims: innermost_valid(report).and_then(|signature| signature.claims),
+            subscription: header.subscription,
+        };
+        // A router with one publisher gives it the id 0, and leaves that out of some notifications.
+        let mut id = header.publisher_id.unwrap_or(0);
+        if let Some((known, _)) = self.senders.iter().find(|(_, own)| own.has_counter_of(&message))
+        {
+            id = *known;
+        }
+        if !self.senders.contains_key(&id) && !room.has_room_for_series() {
+            return None;
+        }
+        let new = || Box::new(Sender::new(report.numbering.or(usual)));
+        let step = self.senders.entry(id).or_insert_with(new).take(&message, room, change)?;
+        Some((id, step))
+    }
+}
+
+/// The publisher's own signature. Anyone can paste a stranger's in front, or strip an outer one, so
+/// it is the innermost of those that count, which is the last.
+fn innermost_valid(report: &Report) -> Option<&SignatureReport> {
+    let counts = |own: &&SignatureReport| {
+        own.verdict == Verdict::Valid && (own.covers_root || own.on_contents)
+    };
+    report.signatures.iter().rfind(counts)
+}
+
+fn name_of(report: &Report) -> Option<String> {
+    if let Some(hostname) = report.envelope.as_ref().and_then(|own| own.hostname.as_deref()) {
+        return Some(printable(hostname));
+    }
+    match innermost_valid(report) {
+        Some(own) if own.kid_is_free => Some("(the key)".to_owned()),
+        own => Some(format!("kid {}", show_kid(own.or(report.signatures.first())?.kid.as_ref()?))),
+    }
+}
+
+fn gap(
+    name: &str,
+    publisher_id: u32,
+    subscription: Option<u32>,
+    numbers: RangeInclusive<u32>,
+) -> Gap {
+    let (first, last) = numbers.into_inner();
+    Gap { publisher: name.to_owned(), publisher_id, subscription, first, last }
 }
 
 #[cfg(test)]
@@ -230,13 +268,14 @@ mod tests {
             }),
             header_protected: false,
             signatures: Vec::new(),
+            numbering: None,
         };
         let mut ledger = Ledger::new();
         (0..30_000)
             .for_each(|host| _ = ledger.record(Some(&report(Verdict::Failed, host)), None, 0));
         assert_eq!(
             (ledger.publishers().count(), ledger.total().not_valid),
-            (MOST_SERIES / 10 + 1, 30_000)
+            (MOST_PUBLISHERS / 10 + 1, 30_000)
         );
         let findings =
             [(); 2].map(|()| ledger.record(Some(&report(Verdict::Valid, 99_999)), None, 0));

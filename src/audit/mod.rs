@@ -1,19 +1,31 @@
 //! Checks a stream of messages from many publishers: each signature, and the order of them all.
 
 mod capture;
+mod findings;
+mod framer;
 mod ledger;
+mod message;
 mod reader;
 mod sequence;
+mod session;
 mod split;
 mod utf16;
 
-pub use ledger::{Finding, Ledger, Tally};
-pub use reader::{Message, MessageReader};
+pub use findings::{Finding, Gap, Tally};
+pub use framer::MessageFramer;
+pub use ledger::Ledger;
+pub use message::Message;
+pub use reader::MessageReader;
 
-use crate::{DocumentSigner, Error, ErrorKind, Report, Result, Verdict, Verifier};
+use crate::canonical::{Encoding, Limits, Tree};
+use crate::document::Document;
+use crate::{DocumentSigner, Error, ErrorKind, Report, Result, Sids, Verdict, Verifier};
 
-/// A [`Verifier`] for messages as collectors pass them on: behind a schema registry's prefix, in an
-/// `ietf-telemetry-message`, both, or neither. The prefix and the wrapper are not signed.
+/// A [`Verifier`] for messages as collectors pass them on: behind a schema registry's prefix, in a
+/// record of NetGauze or pmacct, both, or neither. The prefix and the record are not signed.
+///
+/// For any other record, give the verifier the [path](Verifier::at) of the message. It may be there
+/// as a string.
 ///
 /// ```
 /// use yang_provenance::*;
@@ -57,6 +69,13 @@ impl Auditor {
         self.0.verify(split_prefix(message).1)
     }
 
+    /// Whether this is a collector's note that a peer has come or gone, which carries no message.
+    pub fn is_bookkeeping(&self, record: &[u8]) -> bool {
+        const LARGEST: usize = 4096;
+        let tree = Tree::parse_record(record, Encoding::Json, Limits::default().bytes(LARGEST));
+        tree.is_ok_and(|tree| Document { tree: &tree, sids: &Sids::default() }.is_bookkeeping())
+    }
+
     /// Countersigns the one signature that made `message` valid in `report`, which must be its own.
     pub fn countersign(
         &self,
@@ -70,6 +89,6 @@ impl Auditor {
         let signature = signature
             .ok_or_else(|| Error::new(ErrorKind::Placement, "the message is not valid"))?;
         let (prefix, document) = split_prefix(message);
-        Ok([prefix, &signer.countersign_one(document, signature)?].concat())
+        Ok([prefix, &signer.countersign_one(document, &self.0, signature)?].concat())
     }
 }

@@ -1,39 +1,19 @@
 //! Reads messages from a file of any form, one at a time.
 
 use std::io::Read;
-use std::time::SystemTime;
+
+use memchr::memmem;
 
 use super::capture::{Capture, is_pcapng};
-use super::split::{Form, LINES, chunks};
-use crate::canonical::UTF8_BOM;
+use super::framer::unescape;
+use super::message::Message;
+use super::session::is_session_talk;
+use super::split::{Content, NeedMore, Piece, Splitter, Unread};
 use crate::{Error, ErrorKind, Limits, Result};
 
-/// One message of a stream.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Message {
-    /// As they were sent, or in UTF-8 if the file is in UTF-16. One past the limit is cut just after it.
-    pub bytes: Vec<u8>,
-    /// When it was received, if the source says.
-    pub arrival: Option<SystemTime>,
-    pub(super) unit: &'static str,
-    pub(super) number: u64,
-}
-
-impl Message {
-    /// The message with this number in a stream, received now.
-    pub fn new(bytes: Vec<u8>, number: u64) -> Self {
-        Self { bytes, arrival: Some(SystemTime::now()), unit: "message", number }
-    }
-
-    /// Where it is, such as `line 12` or `packet 90`.
-    pub fn place(&self) -> String {
-        format!("{} {}", self.unit, self.number)
-    }
-}
-
-/// Iterates over JSON or XML lines, a CBOR sequence, XML in either NETCONF framing, UDP-notif in a
-/// pcap or pcapng file, or one document. It tells them by their start, and holds one message at a time.
+/// Iterates over the messages in a file, and holds one at a time. It reads JSON and XML with or
+/// without line breaks, a CBOR sequence, a NETCONF session in either framing, server-sent events, and
+/// UDP-notif in a pcap or pcapng file.
 ///
 /// A damaged message is handed over like any other. An error is the source's, and the last item.
 ///
@@ -51,6 +31,7 @@ pub struct MessageReader {
 }
 
 enum State {
+    Unopened(Stream),
     Stream(Stream),
     Capture(Box<Capture>),
     Ended,
@@ -58,55 +39,51 @@ enum State {
 
 struct Stream {
     source: Box<dyn Read + Send>,
-    largest: usize,
-    form: Option<Form>,
+    limits: Limits,
     buffer: Vec<u8>,
     /// Where in `buffer` the next message starts.
     start: usize,
     is_all: bool,
+    /// It grows with each read, so that a small file takes little memory.
+    read_size: usize,
+    splitter: Splitter,
     /// The rest of a message that was too large is being passed over.
     is_skipping: bool,
-    count: u64,
+    /// The file is a NETCONF session, which has other messages than notifications.
+    is_session: bool,
+    messages: u64,
+    /// The line that `start` is in, and whether a message has been cut from it already.
+    line: u64,
+    is_within_line: bool,
 }
 
 impl MessageReader {
     /// Nothing is read yet.
     pub fn new(source: impl Read + Send + 'static, limits: Limits) -> Self {
-        let (form, buffer, start, is_all, is_skipping, count) = Default::default();
-        let (source, largest) = (Box::new(source), limits.max_bytes());
-        Self {
-            state: State::Stream(Stream {
-                source,
-                largest,
-                form,
-                buffer,
-                start,
-                is_all,
-                is_skipping,
-                count,
-            }),
-        }
+        Self { state: State::Unopened(Stream::new(Box::new(source), limits)) }
     }
 
     /// Whether more has been read already. If not, the next message may have to be waited for.
     pub fn has_more_at_hand(&self) -> bool {
         match &self.state {
-            State::Stream(stream) => !stream.rest().trim_ascii().is_empty(),
-            State::Capture(_) | State::Ended => false,
+            State::Stream(stream) => {
+                let is_between = |byte: &u8| byte.is_ascii_whitespace() || b"]>".contains(byte);
+                !stream.buffer[stream.start..].iter().all(is_between)
+            }
+            State::Unopened(_) | State::Capture(_) | State::Ended => false,
         }
     }
 
     fn read(&mut self) -> Result<Option<Message>> {
-        if let State::Stream(stream) = &mut self.state
-            && stream.form.is_none()
-            && let Some(is_pcapng) = stream.detect()?
+        if let State::Unopened(_) = self.state
+            && let State::Unopened(stream) = std::mem::replace(&mut self.state, State::Ended)
         {
-            self.state = State::Capture(Box::new(Capture::new(stream.unread(), is_pcapng)?));
+            self.state = stream.open()?;
         }
         match &mut self.state {
             State::Stream(stream) => stream.next(),
             State::Capture(capture) => capture.next(),
-            State::Ended => Ok(None),
+            State::Unopened(_) | State::Ended => Ok(None),
         }
     }
 }
@@ -120,26 +97,52 @@ impl Iterator for MessageReader {
 }
 
 impl Stream {
-    fn rest(&self) -> &[u8] {
-        &self.buffer[self.start..]
+    fn new(source: Box<dyn Read + Send>, limits: Limits) -> Self {
+        Self {
+            source,
+            limits,
+            buffer: Vec::new(),
+            start: 0,
+            is_all: false,
+            read_size: 2048,
+            splitter: Splitter::default(),
+            is_skipping: false,
+            is_session: false,
+            messages: 0,
+            line: 1,
+            is_within_line: false,
+        }
     }
 
-    /// Takes the source away, with what was read from it put back in front.
-    fn unread(&mut self) -> Box<dyn Read + Send> {
-        let rest = std::mem::replace(&mut self.source, Box::new(std::io::empty()));
-        self.is_all = false;
-        Box::new(std::io::Cursor::new(std::mem::take(&mut self.buffer)).chain(rest))
+    /// Tells a capture, and text in UTF-16, by the first bytes.
+    fn open(mut self) -> Result<State> {
+        while !self.is_all && self.buffer.len() < 4 {
+            self.fill()?;
+        }
+        let is_utf16 = matches!(self.buffer[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
+        let is_pcapng = is_pcapng(&self.buffer);
+        if !is_utf16 && is_pcapng.is_none() {
+            return Ok(State::Stream(self));
+        }
+        let whole = Box::new(std::io::Cursor::new(self.buffer).chain(self.source));
+        Ok(match is_pcapng {
+            Some(is_pcapng) => State::Capture(Box::new(Capture::new(whole, is_pcapng)?)),
+            None => State::Stream(Self::new(Box::new(super::utf16::to_utf8(whole)), self.limits)),
+        })
     }
 
     /// What is unfinished is searched again after each read, so a large message waits for more at once.
     fn fill(&mut self) -> Result<()> {
         const USUAL: usize = 256 << 10;
-        self.buffer.drain(..std::mem::take(&mut self.start));
-        let (mut end, held) = (self.buffer.len(), self.buffer.len());
-        let wanted =
-            if held > USUAL { (held / 4).min(self.largest.saturating_sub(held)) } else { 0 };
-        self.buffer.resize(held + wanted.max(USUAL), 0);
-        while !self.is_all && end <= held + wanted.saturating_sub(1) {
+        let held = self.buffer.len() - self.start;
+        if self.start >= held {
+            self.buffer.drain(..std::mem::take(&mut self.start));
+        }
+        let (mut end, before) = (self.buffer.len(), self.buffer.len());
+        let wanted = if held > USUAL { held / 4 } else { 1 };
+        self.read_size = (2 * self.read_size).min(USUAL);
+        self.buffer.resize(before + wanted.max(self.read_size), 0);
+        while !self.is_all && end < before + wanted {
             match self.source.read(&mut self.buffer[end..]) {
                 Ok(length) => (end, self.is_all) = (end + length, length == 0),
                 Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {}
@@ -150,63 +153,74 @@ impl Stream {
         Ok(())
     }
 
-    /// Sets the form, or says which kind of capture this is.
-    fn detect(&mut self) -> Result<Option<bool>> {
-        let is_enough =
-            |bytes: &[u8]| match bytes.strip_prefix(UTF8_BOM).unwrap_or(bytes).trim_ascii_start() {
-                text @ [b'<' | b'{', ..] => {
-                    text.contains(&b'\n') && !text.trim_ascii_end().ends_with(b"{")
-                }
-                other => other.len() >= 4,
-            };
-        while !self.is_all && self.buffer.len() < 2 {
-            self.fill()?;
+    /// The most bytes that a message may take in the file, where it may be framed or in base64.
+    fn room(&self) -> usize {
+        self.limits.max_bytes() / 2 * 3 + 256
+    }
+
+    fn cut(&mut self) -> Result<Piece, NeedMore> {
+        /// The start of the next message may lie across the place where a large one is cut.
+        const OVERLAP: usize = 128;
+        let room = self.room();
+        let unread = Unread { bytes: &self.buffer[self.start..], is_all: self.is_all };
+        if unread.bytes.is_empty() {
+            return Err(NeedMore);
         }
-        if matches!(self.buffer[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) {
-            self.source = Box::new(super::utf16::to_utf8(self.unread()));
+        let skipped = |length| Piece { content: Content::Nothing, length, ends_line: false };
+        let piece = match self.is_skipping {
+            true => self.splitter.end_of_damage(unread).map(skipped),
+            false => self.splitter.cut(unread, room),
+        };
+        if piece.is_err() && unread.bytes.len() > room + OVERLAP {
+            let mut piece = skipped(unread.bytes.len() - OVERLAP);
+            if !std::mem::replace(&mut self.is_skipping, true) {
+                piece.content = Content::InPlace(piece.length);
+            }
+            return Ok(piece);
         }
-        while !self.is_all && !is_enough(&self.buffer) && self.buffer.len() <= self.largest {
-            self.fill()?;
-        }
-        self.start = if self.buffer.starts_with(UTF8_BOM) { UTF8_BOM.len() } else { 0 };
-        self.form = Some(Form::of(self.rest()));
-        Ok(is_pcapng(&self.buffer))
+        self.is_skipping &= piece.is_err();
+        piece
     }
 
     fn next(&mut self) -> Result<Option<Message>> {
-        /// An ending may lie across the place where a large message is cut.
-        const OVERLAP: usize = 8;
         loop {
-            let (form, rest) = (self.form.as_ref().unwrap_or(&LINES), &self.buffer[self.start..]);
-            let is_full = rest.len() > self.largest + OVERLAP;
-            let found = form.cut(rest, self.is_all || (is_full && matches!(form, Form::Cbor(_))));
-            let Some((length, end)) =
-                found.or(is_full.then_some((rest.len(), rest.len().saturating_sub(OVERLAP))))
-            else {
+            let Ok(Piece { content, length, ends_line }) = self.cut() else {
                 if self.is_all {
                     return Ok(None);
                 }
                 self.fill()?;
                 continue;
             };
-            let (mut bytes, own) = (Vec::new(), &rest[..length.min(self.largest + 1)]);
-            if *form != Form::Chunks
-                || chunks(own, |chunk| bytes.extend_from_slice(chunk)).is_none()
-            {
-                let is_text =
-                    matches!(form, Form::Until(..) | Form::Chunks) && length <= self.largest;
-                bytes = if is_text { own.trim_ascii() } else { own }.to_vec();
+            let taken = &self.buffer[self.start..][..length];
+            let line = (ends_line && !self.is_within_line).then_some(self.line);
+            self.start += length;
+            self.line += memchr::memchr_iter(b'\n', taken).count() as u64;
+            if content != Content::Nothing || taken.contains(&b'\n') {
+                self.is_within_line = content != Content::Nothing && !taken.ends_with(b"\n");
             }
-            let unit = if *form == LINES { "line" } else { "message" };
-            self.start += end;
-            if std::mem::replace(&mut self.is_skipping, found.is_none()) {
-                continue;
-            }
-            self.count += u64::from(unit == "line" || !bytes.is_empty());
-            if !bytes.is_empty() {
-                return Ok(Some(Message { bytes, arrival: None, unit, number: self.count }));
-            }
+            let bytes = match content {
+                Content::InPlace(length) => taken[..length].to_vec(),
+                Content::Unframed(bytes) => bytes,
+                Content::Nothing => continue,
+            };
+            return Ok(Some(self.message(bytes, line)));
         }
+    }
+
+    fn message(&mut self, bytes: Vec<u8>, line: Option<u64>) -> Message {
+        self.messages += 1;
+        // Even a damaged hello says what the file is.
+        self.is_session |= self.splitter.has_seen_chunks()
+            || (self.messages == 1 && memmem::find(&bytes, b"hello").is_some());
+        let is_session_talk = self.is_session && is_session_talk(bytes.trim_ascii(), self.limits);
+        let mut bytes = unescape(&bytes).unwrap_or(bytes);
+        bytes.truncate(self.limits.max_bytes() + 1);
+        let mut message = match line {
+            Some(line) => Message::at(bytes, "line", line),
+            None => Message::at(bytes, "message", self.messages),
+        };
+        message.is_session_talk = is_session_talk;
+        message
     }
 }
 

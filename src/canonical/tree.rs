@@ -69,7 +69,12 @@ pub(crate) struct Tree<'a> {
     /// Each node's absolute SID, once a deep one has been asked for.
     pub sids: OnceLock<Vec<Option<i64>>>,
     pub has_comments: bool,
+    pub has_cdata: bool,
     pub has_prefixes: bool,
+    /// Whether a JSON number is written with a fraction or an exponent.
+    pub has_fractions: bool,
+    /// Where the JSON numbers start that JCS cannot write. Only a record may have any.
+    pub(super) unsignable: Option<Vec<usize>>,
 }
 
 /// A member waiting to be sorted: a number that orders most names without reading them, and its id.
@@ -78,6 +83,21 @@ pub(super) type SortKey = (u64, NodeId);
 impl<'a> Tree<'a> {
     /// Reads `source`, which must be UTF-8 unless it is CBOR.
     pub fn parse(source: &'a [u8], encoding: Encoding, limits: Limits) -> Result<Self> {
+        Self::read(source, encoding, limits, None)
+    }
+
+    /// [`parse`](Self::parse), for a record of which only a part will be verified. The rest may have
+    /// any number, such as a time in nanoseconds. Call [`Node::check_numbers`] on that part.
+    pub fn parse_record(source: &'a [u8], encoding: Encoding, limits: Limits) -> Result<Self> {
+        Self::read(source, encoding, limits, Some(Vec::new()))
+    }
+
+    fn read(
+        source: &'a [u8],
+        encoding: Encoding,
+        limits: Limits,
+        unsignable: Option<Vec<usize>>,
+    ) -> Result<Self> {
         limits.check_size(source.len())?;
         let mut tree = Self {
             encoding,
@@ -90,7 +110,10 @@ impl<'a> Tree<'a> {
             namespaces: Vec::new(),
             sids: OnceLock::new(),
             has_comments: false,
+            has_cdata: false,
             has_prefixes: false,
+            has_fractions: false,
+            unsignable,
         };
         if encoding != Encoding::Cbor {
             tree.text = std::str::from_utf8(source).map_err(|error| {
@@ -103,6 +126,11 @@ impl<'a> Tree<'a> {
             Encoding::Cbor => cbor::read(&mut tree)?,
         }
         Ok(tree)
+    }
+
+    /// Whether any value could be written in a way that parsers read differently.
+    pub fn has_odd_spellings(&self) -> bool {
+        self.has_comments || self.has_cdata || self.has_fractions
     }
 
     pub fn root(&self) -> Node<'_> {
@@ -384,6 +412,15 @@ impl<'t> Node<'t> {
         match self.tree.encoding {
             Encoding::Cbor => self.member_by_key(&cbor::encode_text(name)),
             _ => self.member_by_key(name.as_bytes()),
+        }
+    }
+
+    /// Refuses the numbers in this node that [`Tree::parse_record`] let pass.
+    pub fn check_numbers(self) -> Result<()> {
+        let mut offsets = self.tree.unsignable.iter().flatten();
+        match offsets.find(|offset| self.span().contains(offset)) {
+            Some(offset) => Err(json::unsignable(self.tree, *offset)),
+            None => Ok(()),
         }
     }
 

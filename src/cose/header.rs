@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use ciborium::Value;
 
-use super::{Profile, decode, encode};
+use super::{CLAIMS, Claims, Profile, decode, encode};
 use crate::canonical::Encoding;
 use crate::error::{Error, ErrorKind, Result, printable};
 use crate::keys::Algorithm;
@@ -15,6 +15,7 @@ const CRITICAL: i128 = 2;
 const FORMAT: i128 = 3;
 const KID: i128 = 4;
 pub(crate) const BINDING: &str = "yang-provenance-binding";
+pub(crate) const SPELLING: &str = "yang-provenance-spelling";
 
 /// What both buckets of a header say.
 #[derive(Clone, Debug, Default)]
@@ -27,6 +28,8 @@ pub(crate) struct Header {
     /// Label 3, which the draft uses for the name of the encoding.
     pub format: Option<Value>,
     pub binding: Option<Value>,
+    pub spelling: Option<Value>,
+    pub claims: Option<Claims>,
     /// Why no signature with this header can be accepted.
     pub fault: Option<String>,
 }
@@ -89,6 +92,10 @@ impl Header {
             match Label::of(&label) {
                 Some(Label::Number(FORMAT)) => _ = header.format.get_or_insert(value),
                 Some(Label::Text(BINDING)) => _ = header.binding.get_or_insert(value),
+                Some(Label::Text(SPELLING)) => _ = header.spelling.get_or_insert(value),
+                Some(Label::Number(label)) if label == CLAIMS.into() => {
+                    header.claims = Claims::read(&value);
+                }
                 _ => {}
             }
         }
@@ -164,13 +171,13 @@ fn check_critical(labels: &Value, protected: &[(Value, Value)]) -> Result<(), St
 }
 
 /// Writes a protected header, with its labels in deterministic order. A countersignature or a
-/// receipt has no `encoding`. The `last` parameter has a label that sorts after the others.
+/// receipt has no `encoding`. The `last` parameters are in order, and sort after the others.
 pub(crate) fn protected_header(
     algorithm: Algorithm,
     kid: &[u8],
     profile: Profile,
     encoding: Option<Encoding>,
-    last: Option<(Value, Value)>,
+    last: Vec<(Value, Value)>,
 ) -> Result<Vec<u8>> {
     let unusable = |why| Err(Error::new(ErrorKind::Config, why));
     let (format, kid) = match (profile, std::str::from_utf8(kid)) {

@@ -145,11 +145,12 @@ impl Sign1 {
                 _ => 0,
             }
         }
-        let Header { binding, format, .. } = &self.signature.header;
+        let Header { binding, spelling, format, .. } = &self.signature.header;
         self.unprotected
             .iter()
             .flat_map(|(key, own)| [key, own])
             .chain(binding)
+            .chain(spelling)
             .chain(format)
             .map(count)
             .sum()

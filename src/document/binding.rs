@@ -2,15 +2,18 @@
 //! `docs/format.md` specifies it.
 
 use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
 
 use ciborium::Value;
 use openssl::sha::Sha256;
 
 use super::envelope::Envelope;
 use super::scan::Site;
-use super::{Document, Method};
+use super::time::DateAndTime;
+use super::{Document, Method, spelling};
 use crate::canonical::xml::Piece;
-use crate::canonical::{Kind, Node, NodeId, cbor, is_space, xml};
+use crate::canonical::{Encoding, Kind, Node, NodeId, Tree, cbor, is_space, json, xml};
+use crate::cose::{BINDING, Header, SPELLING};
 use crate::error::Result;
 
 const METHOD: i64 = 1;
@@ -25,23 +28,31 @@ pub(super) struct Binder<'t> {
     declared: HashMap<NodeId, HashMap<&'t str, Node<'t>>>,
     /// The digest of each declaration's namespace, so that a long one is hashed once.
     digests: HashMap<NodeId, [u8; 32]>,
+    /// The bytes that may still be hashed in search of the spelling that an event time had.
+    search_budget: usize,
 }
 
 impl<'t> Binder<'t> {
     pub fn new(document: Document<'t>) -> Self {
-        Self { document, declared: HashMap::new(), digests: HashMap::new() }
+        Self { document, declared: HashMap::new(), digests: HashMap::new(), search_budget: 4 << 20 }
     }
 
-    pub fn value(&mut self, site: &Site<'t>) -> Result<Value> {
+    /// The protected header parameters that bind a signature at `site`.
+    pub fn parameters(&mut self, site: &Site<'t>) -> Result<Vec<(Value, Value)>> {
         let mut parts = vec![(METHOD.into(), site.method.name().into())];
         for label in [HEADER, PREFIXES, LEAF] {
             parts.extend(self.part(label, site)?.map(|digest| (label.into(), digest)));
         }
-        Ok(Value::Map(parts))
+        let mut parameters = vec![(BINDING.into(), Value::Map(parts))];
+        if let Some(spelling) = spelling::value(self.scope(site)?, site.holder) {
+            parameters.push((SPELLING.into(), spelling));
+        }
+        Ok(parameters)
     }
 
-    /// Says what differs from the binding that was signed, if anything does.
-    pub fn check(&mut self, site: &Site<'t>, signed: &Value) -> Result<Option<&'static str>> {
+    /// Says what differs from what `header` binds, if anything does.
+    pub fn check(&mut self, site: &Site<'t>, header: &Header) -> Result<Option<&'static str>> {
+        let Some(signed) = &header.binding else { return Ok(None) };
         let parts = signed.as_map().map(Vec::as_slice).unwrap_or_default();
         let signed_part =
             |label: i64| parts.iter().find(|(own, _)| *own == label.into()).map(|p| &p.1);
@@ -53,7 +64,7 @@ impl<'t> Binder<'t> {
             Some("the signature was made for another enclosing method, and moved here")
         } else if signed_part(LEAF) != self.part(LEAF, site)?.as_ref() {
             Some("the signature was made for another leaf, and moved here")
-        } else if signed_part(HEADER) != self.part(HEADER, site)?.as_ref() {
+        } else if !self.header_matches(site, signed_part(HEADER))? {
             Some(
                 "the envelope header changed after signing: event-time, hostname, sequence-number \
                  or something else outside contents",
@@ -63,28 +74,78 @@ impl<'t> Binder<'t> {
                 "a namespace prefix that a value uses stands for another namespace than when it was \
                  signed, or a comment was put into a value",
             )
+        } else if self.document.tree.has_odd_spellings() {
+            spelling::check(self.scope(site)?, site.holder, header.spelling.as_ref())
         } else {
             None
         })
     }
 
+    /// The envelope whose `contents` is signed at `site`.
+    fn envelope(&self, site: &Site<'t>) -> Result<Option<Envelope<'t>>> {
+        let envelope = Envelope::around(self.document, site.target)?;
+        Ok(envelope.filter(|envelope| envelope.contents == site.target))
+    }
+
+    /// All that a binding at `site` protects.
+    fn scope(&self, site: &Site<'t>) -> Result<Node<'t>> {
+        Ok(self.envelope(site)?.map_or(site.target, |envelope| envelope.node))
+    }
+
+    /// The canonical envelope, less the signature and `contents`.
+    fn canonical_header(&self, envelope: &Envelope<'t>, site: &Site<'t>) -> Result<Vec<u8>> {
+        let omit: Vec<_> = site.holder.iter().chain([&envelope.contents]).map(|n| n.id).collect();
+        let mut header = Vec::with_capacity(256);
+        self.document.write(envelope.node, &omit, &mut header)?;
+        Ok(header)
+    }
+
+    /// Whether the header has the `signed` digest, as it is or with its event time spelled in another
+    /// way. Collectors parse that time and write it again, and only the digest tells how it was signed.
+    fn header_matches(&mut self, site: &Site<'t>, signed: Option<&Value>) -> Result<bool> {
+        let (envelope, signed) = match (self.envelope(site)?, signed) {
+            (Some(envelope), Some(Value::Bytes(signed))) => (envelope, signed.as_slice()),
+            (None, None) => return Ok(true),
+            _ => return Ok(false),
+        };
+        let header = self.canonical_header(&envelope, site)?;
+        if sha256(&[&header]) == signed {
+            return Ok(true);
+        }
+        let Some(leaf) = envelope.event_time else { return Ok(false) };
+        let text = leaf.text().unwrap_or_default();
+        let (Some(time), true) = (DateAndTime::parse(&text), header.len() < self.search_budget)
+        else {
+            return Ok(false);
+        };
+        let Some(place) = place_in(&header, leaf) else { return Ok(false) };
+        for spelling in time.spellings() {
+            let Some(left) = self.search_budget.checked_sub(header.len()) else { break };
+            self.search_budget = left;
+            let mut value = Vec::new();
+            match self.document.encoding() {
+                Encoding::Xml => xml::escape_text(&spelling, &mut value),
+                Encoding::Json => json::write_string(&spelling, &mut value),
+                Encoding::Cbor => cbor::write_string(cbor::TEXT, spelling.as_bytes(), &mut value),
+            }
+            if sha256(&[&header[..place.start], &value, &header[place.end..]]) == signed {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     fn part(&mut self, label: i64, site: &Site<'t>) -> Result<Option<Value>> {
-        let needs_envelope = label == HEADER || (label == PREFIXES && self.document.is_xml());
-        let envelope = needs_envelope.then(|| Envelope::around(self.document, site.target));
-        let envelope = envelope.transpose()?.flatten().filter(|e| e.contents == site.target);
         let mut hasher = Sha256::new();
-        match (label, envelope) {
-            (HEADER, Some(envelope)) => {
-                let omit: Vec<_> =
-                    site.holder.iter().chain([&envelope.contents]).map(|n| n.id).collect();
-                let mut header = Vec::with_capacity(256);
-                self.document.write(envelope.node, &omit, &mut header)?;
-                hasher.update(&header);
+        match label {
+            HEADER => match self.envelope(site)? {
+                Some(envelope) => hasher.update(&self.canonical_header(&envelope, site)?),
+                None => return Ok(None),
+            },
+            PREFIXES if self.document.is_xml() => {
+                self.prefixes(self.scope(site)?, site.holder, &mut hasher);
             }
-            (PREFIXES, _) if self.document.is_xml() => {
-                self.prefixes(envelope.map_or(site.target, |e| e.node), site.holder, &mut hasher);
-            }
-            (LEAF, _) if site.method == Method::Leaf => {
+            LEAF if site.method == Method::Leaf => {
                 return Ok(site.holder.map(|leaf| self.name(leaf)));
             }
             _ => return Ok(None),
@@ -158,13 +219,33 @@ impl<'t> Binder<'t> {
     }
 }
 
+fn sha256(parts: &[&[u8]]) -> [u8; 32] {
+    let mut hasher = Sha256::new();
+    for part in parts {
+        hasher.update(part);
+    }
+    hasher.finish()
+}
+
+/// Where the value of an envelope's `leaf` lies in that envelope's canonical `header`.
+fn place_in(header: &[u8], leaf: Node<'_>) -> Option<Range<usize>> {
+    let tree = Tree::parse(header, leaf.tree.encoding, leaf.tree.limits).ok()?;
+    let same = match leaf.tree.encoding {
+        Encoding::Xml => tree.root().elements().find(|own| own.key() == leaf.key())?,
+        _ => tree.root().children().next()?.member_by_key(leaf.key())?,
+    };
+    Some(same.value_span())
+}
+
 /// If a comment stands before part of an element's value, where many consumers stop reading: the
 /// number of characters before it.
 fn cut_by_comment(element: Node<'_>) -> Option<usize> {
     let mut length = 0;
     for piece in element.gaps().flat_map(xml::pieces) {
         match piece {
-            Piece::Text(run) => length += run.chars().count() - run.matches("\r\n").count(),
+            Piece::Text(run) | Piece::Cdata(run) => {
+                length += run.chars().count() - run.matches("\r\n").count()
+            }
             Piece::Char(_) => length += 1,
             Piece::Comment(_) => {
                 return element

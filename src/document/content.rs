@@ -24,6 +24,14 @@ impl<'t> Reading<'t> {
         let covered = if inclusive { whole } else { site.target };
         Self { profile, covered, form: Form { inclusive, ..Form::default() } }
     }
+
+    /// The bytes of the source that it reads. A whole document has more than its root.
+    pub fn size(&self) -> usize {
+        match self.covered.id {
+            0 => self.covered.tree.source.len(),
+            _ => self.covered.span().len(),
+        }
+    }
 }
 
 impl<'t> Document<'t> {

@@ -4,9 +4,12 @@ use super::content::Reading;
 use super::scan::{Found, Sealed, check_count, scan};
 use super::splice::{Slot, apply};
 use super::{Document, DocumentSigner, Input, Sids};
-use crate::canonical::{Limits, Node};
+use crate::canonical::{Limits, Node, Tree};
 use crate::cose::{Profile, Sign1, Structure};
 use crate::error::{Error, ErrorKind, Result};
+
+/// Chooses among signatures.
+type Wanted<'a> = &'a dyn for<'t> Fn(Document<'t>, &Found<'t>) -> bool;
 
 impl DocumentSigner {
     /// Adds an RFC 9338 countersignature to each signature that no other one covers.
@@ -36,26 +39,37 @@ impl DocumentSigner {
         self.countersign_where(document, path, &|_, _| true)
     }
 
-    /// Countersigns only the signature that a verifier has reported on.
+    /// Countersigns only the signature that `verifier` has reported on.
     #[cfg(feature = "server")]
     pub(crate) fn countersign_one(
         &self,
-        document: &[u8],
+        record: &[u8],
+        verifier: &super::Verifier,
         report: &super::SignatureReport,
     ) -> Result<Vec<u8>> {
-        self.countersign_where(document, "/", &|document, found| {
+        let is_reported: Wanted<'_> = &|document, found| {
             found.site.method == report.method
                 && super::path::Paths::new(document).of(found.site.element) == report.path
-        })
+        };
+        let input = Input::read(record, &self.limits)?;
+        let tree = verifier.parse(&input)?;
+        let selected = verifier.select(self.document(&tree))?;
+        let Some(quoted) = verifier.quoted_message(selected) else {
+            return self.countersign_where(record, "/", is_reported);
+        };
+        let signed = self.countersign_where(quoted.as_bytes(), "/", is_reported)?;
+        let string = super::splice::text_key(tree.encoding, &String::from_utf8_lossy(&signed));
+        let edit = super::splice::Edit::replace(selected.value_span(), string);
+        Ok(apply(tree.source, vec![edit], Vec::new()))
     }
 
     fn countersign_where(
         &self,
         document: &[u8],
         path: &str,
-        is_wanted: &dyn for<'t> Fn(Document<'t>, &Found<'t>) -> bool,
+        is_wanted: Wanted<'_>,
     ) -> Result<Vec<u8>> {
-        let protected = self.header(None, None)?;
+        let protected = self.plain_header()?;
         rewrite(document, path, &self.sids, &self.limits, |document, whole, found| {
             if !is_wanted(document, found) {
                 return Ok(None);
@@ -109,11 +123,12 @@ pub(super) fn rewrite(
     mut change: impl for<'t> FnMut(Document<'t>, Node<'t>, &Found<'t>) -> Result<Option<Sign1>>,
 ) -> Result<Vec<u8>> {
     let input = Input::read(raw, limits)?;
-    let tree = input.parse(limits)?;
+    let tree = Tree::parse_record(&input.bytes, input.encoding, *limits)?;
     let document = Document { tree: &tree, sids };
     let (selected, mut edits) = (document.select(Some(path))?, Vec::new());
     for found in outermost(document, selected)? {
         if let Some(message) = change(document, selected, &found)? {
+            found.site.element.check_numbers()?;
             let written = message.write()?;
             // The new label may stand in the protected header already.
             if let Some(fault) = Sign1::read(&written).and_then(|own| own.signature.header.fault) {

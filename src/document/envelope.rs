@@ -1,9 +1,11 @@
 //! Finds the parts of an `ietf-yp-notification` envelope.
 
 use super::Document;
-use super::names::Qualified;
-use crate::canonical::{Kind, Node};
-use crate::error::{ErrorKind, Result};
+use super::names::{Qualified, is_metadata, is_null, sole};
+use super::time::DateAndTime;
+use crate::canonical::xml::{self, Piece};
+use crate::canonical::{Kind, Node, cbor};
+use crate::error::{ErrorKind, Result, printable};
 
 pub(super) const ENVELOPE: Qualified = ("ietf-yp-notification", "envelope");
 pub(super) const PROVENANCE: Qualified = ("ietf-yp-provenance", "provenance");
@@ -28,6 +30,9 @@ pub struct EnvelopeHeader {
     pub notification: Option<String>,
     /// The notification's `id`, which in RFC 8639 and RFC 8641 is the subscription's.
     pub subscription: Option<u32>,
+    /// The notification's `message-publisher-id`, by which a line card that numbers its own
+    /// messages names itself (draft-ietf-netconf-distributed-notif).
+    pub publisher_id: Option<u32>,
 }
 
 #[derive(Clone, Copy)]
@@ -36,7 +41,7 @@ pub(super) struct Envelope<'t> {
     pub contents: Node<'t>,
     pub provenance: Option<Node<'t>>,
     pub hostname: Option<Node<'t>>,
-    event_time: Option<Node<'t>>,
+    pub event_time: Option<Node<'t>>,
     sequence_number: Option<Node<'t>>,
 }
 
@@ -85,6 +90,13 @@ impl<'t> Envelope<'t> {
                 );
             }
         }
+        for leaf in [event_time, hostname, sequence_number].into_iter().flatten() {
+            if holds_nodes(leaf) {
+                let name = document.local_name(leaf).unwrap_or_default();
+                let message = format!("the envelope's {name} holds more than a value");
+                return Err(leaf.error(ErrorKind::Malformed, message));
+            }
+        }
         let contents = contents.filter(|contents| document.module(*contents) == Some(ENVELOPE.0));
         let contents = contents
             .ok_or_else(|| node.error(ErrorKind::Malformed, "the envelope has no contents"))?;
@@ -106,25 +118,104 @@ impl<'t> Envelope<'t> {
         [self.hostname, self.event_time, self.sequence_number].contains(&Some(node))
     }
 
+    /// The first thing beside `contents` that is not a plain leaf. Unless the header is bound it is
+    /// unsigned, and a consumer could take it for the notification. A node for which `is_signature`
+    /// holds may be an annotation.
+    pub fn structure_beside_contents(
+        &self,
+        is_signature: impl Fn(Node<'t>) -> bool,
+    ) -> Option<Node<'t>> {
+        if self.node.kind() == Kind::Element && has_instruction(self.node) {
+            return Some(self.node);
+        }
+        let is_harmless = |member: Node<'t>| match member.kind() {
+            Kind::Declaration => true,
+            Kind::Attribute => is_signature(member),
+            Kind::Element => {
+                // An empty element may as well be a notification that has no parameters.
+                let is_known = self.reads(member) || self.provenance == Some(member);
+                let has_value = member.text().is_some_and(|text| !text.trim_ascii().is_empty());
+                (is_known || has_value)
+                    && !holds_nodes(member)
+                    && !has_instruction(member)
+                    && member.attributes().all(&is_signature)
+            }
+            Kind::Map if is_metadata(member) => sole(member.children()).is_some_and(&is_signature),
+            _ if is_metadata(member) => is_signature(member),
+            _ => !holds_nodes(member),
+        };
+        self.node.children().find(|member| *member != self.contents && !is_harmless(*member))
+    }
+
+    /// Refuses an `event-time` that is no `yang:date-and-time`. One under a CBOR tag is let be.
+    pub fn check_time(&self, document: Document<'t>) -> Result<()> {
+        match self.event_time {
+            Some(leaf) if leaf.kind() != Kind::Tag => checked_time(document, leaf).map(drop),
+            _ => Ok(()),
+        }
+    }
+
     pub fn header(&self, document: Document<'t>) -> EnvelopeHeader {
         let text = |node: Option<Node<'t>>| Some(document.scalar(node?)?.trim_ascii().to_owned());
+        let number = |node: Option<Node<'t>>| document.scalar(node?)?.trim_ascii().parse().ok();
         // Only XML's order is signed, so elsewhere the choice among several goes by the key.
         let rank = |node: &Node<'t>| (!document.is_xml()).then(|| node.key());
         let notification = document.members(self.contents).min_by_key(rank);
-        let is_id = |member: &Node<'t>| document.local_name(*member) == Some("id");
+        let named = |name: &'static str| {
+            let members = notification.into_iter().flat_map(move |own| document.members(own));
+            members.filter(move |member| document.local_name(*member) == Some(name))
+        };
         let is_foreign =
             |id: &Node<'t>| document.module(*id) != id.parent().and_then(|up| document.module(up));
-        let id = notification.and_then(|notification| {
-            document.members(notification).filter(is_id).min_by_key(|id| (is_foreign(id), rank(id)))
-        });
+        // In `subscription-started` this is a list of all that serve the subscription.
+        let publishers = named("message-publisher-id").flat_map(|own| document.entries(own));
         EnvelopeHeader {
             event_time: text(self.event_time),
             hostname: text(self.hostname),
-            sequence_number: text(self.sequence_number).and_then(|number| number.parse().ok()),
+            sequence_number: number(self.sequence_number),
             notification: notification
                 .and_then(|node| document.local_name(node))
                 .map(str::to_owned),
-            subscription: text(id).and_then(|id| id.parse().ok()),
+            subscription: number(named("id").min_by_key(|id| (is_foreign(id), rank(id)))),
+            publisher_id: number(sole(publishers)),
         }
     }
+}
+
+/// The text of `leaf`, which must be a `yang:date-and-time`.
+pub(super) fn checked_time<'t>(document: Document<'t>, leaf: Node<'t>) -> Result<String> {
+    let text = document.scalar(leaf).unwrap_or_default();
+    if holds_nodes(leaf) || DateAndTime::parse(text.trim_ascii()).is_none() {
+        let text = printable(&text);
+        let message = format!("\"{text}\" is not a date and time such as 2026-01-31T12:00:00Z");
+        return Err(leaf.error(ErrorKind::Malformed, message));
+    }
+    Ok(text.trim_ascii().to_owned())
+}
+
+/// Whether `node` is more than one value of a YANG type.
+pub(super) fn holds_nodes(node: Node<'_>) -> bool {
+    /// RFC 9254 section 6.3 writes a `decimal64` as two integers under this tag.
+    const DECIMAL_FRACTION: u64 = 4;
+    let is_number = |part: Node<'_>| part.kind() == Kind::Scalar;
+    match node.kind() {
+        Kind::Element => node.elements().next().is_some(),
+        Kind::Map => true,
+        // RFC 7951 section 6.9: a leaf of type `empty` is written as an array of one null.
+        Kind::Array => !sole(node.children()).is_some_and(is_null),
+        Kind::Tag => node.children().any(|inner| {
+            let tag = cbor::Head::read(node.raw_value()).map(|head| head.argument);
+            match inner.kind() {
+                Kind::Array if tag == Some(DECIMAL_FRACTION) => {
+                    inner.len() != 2 || !inner.children().all(is_number)
+                }
+                kind => matches!(kind, Kind::Map | Kind::Array | Kind::Tag),
+            }
+        }),
+        _ => false,
+    }
+}
+
+fn has_instruction(element: Node<'_>) -> bool {
+    element.gaps().flat_map(xml::pieces).any(|piece| matches!(piece, Piece::Instruction(_)))
 }

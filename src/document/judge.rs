@@ -51,22 +51,14 @@ impl<'a, 't> Judge<'a, 't> {
         outermost: Option<&'a Found<'t>>,
         mislabelled: bool,
     ) -> Self {
-        let budget =
-            document.tree.source.len().max(1 << 20).saturating_mul(document.tree.limits.passes);
+        let (size, passes) = (document.tree.source.len(), document.tree.limits.passes);
+        let budget = size.max(1 << 20).saturating_mul(passes);
+        // Each of many signatures may be tried against the whole document, so this has a lower floor.
+        let spare = (budget / 4).min(size.max(4 << 10).saturating_mul(passes));
         let outermost_kid =
             outermost.and_then(|found| found.message.signature.header.kid.as_deref());
         let (binder, paths) = (Binder::new(document), Paths::new(document));
-        Self {
-            verifier,
-            document,
-            scope,
-            outermost_kid,
-            mislabelled,
-            binder,
-            paths,
-            budget,
-            spare: budget / 4,
-        }
+        Self { verifier, document, scope, outermost_kid, mislabelled, binder, paths, budget, spare }
     }
 
     pub fn signature(&mut self, found: &Found<'t>) -> Result<Judged> {
@@ -105,9 +97,11 @@ impl<'a, 't> Judge<'a, 't> {
             }
             countersignatures.push(report);
         }
-        let (covers_root, bound) = (self.covers_root(site, &reading), header.binding.is_some());
+        let bound = header.binding.is_some();
         let on_contents =
             self.scope.envelope.is_some_and(|envelope| envelope.contents == reading.covered);
+        let leaves_structure_out = on_contents && !bound && self.scope.beside_contents.is_some();
+        let covers_root = self.covers_root(site, &reading) && !leaves_structure_out;
         let report = SignatureReport {
             verdict,
             reason,
@@ -122,6 +116,7 @@ impl<'a, 't> Judge<'a, 't> {
             countersignatures,
             parts: Default::default(),
             on_contents,
+            claims: header.claims.filter(|_| bound),
             kid_is_free: matches!(self.verifier.keys, Keys::Lone(_)) && !header.kid_is_protected,
         };
         // The place of an unbound signature is not signed, so it could pose as a member that is read.
@@ -196,7 +191,7 @@ impl<'a, 't> Judge<'a, 't> {
         for (index, reading) in readings.iter().enumerate() {
             let is_spare =
                 Some(index) != likeliest || reading.form.unindent || reading.form.unprefix;
-            if is_spare && self.spare < reading.covered.span().len() {
+            if is_spare && self.spare < reading.size() {
                 continue;
             }
             let mut content = match self.document.content(site, reading) {
@@ -207,7 +202,7 @@ impl<'a, 't> Judge<'a, 't> {
                 content => content?,
             };
             // Both count: white space is read but not hashed, and a namespace is hashed but not read.
-            let cost = content.bytes().len().max(reading.covered.span().len());
+            let cost = content.bytes().len().max(reading.size());
             match is_spare {
                 true => self.spare = self.spare.saturating_sub(cost),
                 false => self.spend(cost, site.element)?,
@@ -241,9 +236,7 @@ impl<'a, 't> Judge<'a, 't> {
         reading: &Reading<'t>,
         key: &TrustedKey,
     ) -> Result<Outcome> {
-        if let Some(binding) = &found.message.signature.header.binding
-            && let Some(difference) = self.binder.check(&found.site, binding)?
-        {
+        if let Some(difference) = self.binder.check(&found.site, &found.message.signature.header)? {
             return Ok(failed(difference));
         }
         let root = self.scope.envelope.filter(|_| self.covers_root(&found.site, reading));
@@ -339,7 +332,7 @@ impl<'a, 't> Judge<'a, 't> {
     }
 
     fn covers_root(&self, site: &Site<'t>, reading: &Reading<'t>) -> bool {
-        let Scope { selected, root, envelope } = self.scope;
+        let Scope { selected, root, envelope, .. } = self.scope;
         let covered = reading.covered;
         // Metadata in a wrapper is unsigned data beside the root, unless it is this signature's own.
         let own = site
@@ -347,11 +340,7 @@ impl<'a, 't> Judge<'a, 't> {
             .filter(|_| site.element == root)
             .and_then(|map| self.document.named(map));
         let own = own.filter(|member| member.kind() != Kind::Array || member.len() == 1);
-        let is_alone = root == selected
-            || match self.document.is_xml() {
-                true => selected.elements().nth(1).is_none(),
-                false => selected.len() == 1 + usize::from(own.is_some()),
-            };
+        let is_alone = root == selected || self.scope.carried == 1 + usize::from(own.is_some());
         covered == selected
             || (is_alone && (covered == root || envelope.is_some_and(|e| e.contents == covered)))
     }

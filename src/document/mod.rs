@@ -13,11 +13,15 @@ mod path;
 mod placeholder;
 mod placement;
 mod receipts;
+mod record;
 mod report;
+mod run;
 mod scan;
 mod sids;
 mod sign;
+mod spelling;
 mod splice;
+mod time;
 mod verify;
 
 pub use envelope::EnvelopeHeader;
@@ -28,9 +32,12 @@ pub(crate) use input::Input;
 #[cfg(all(feature = "server", feature = "tpm"))]
 pub(crate) use names::sole;
 pub(crate) use names::{Document, IETF_PREFIX};
-pub(crate) use notification::{Event, Stamp};
+pub(crate) use notification::{Event, Stamp, event_time};
 pub use placement::{Method, Placement};
 pub use report::{CountersignatureReport, Report, SignatureReport, Verdict};
+pub(crate) use run::Run;
 pub use sids::Sids;
 pub use sign::DocumentSigner;
+#[cfg(feature = "server")]
+pub(crate) use time::collector_form;
 pub use verify::Verifier;

@@ -204,6 +204,12 @@ impl<'t> Document<'t> {
             .or_else(|| Some(format!("@{}", self.sid(member)?)))
     }
 
+    /// In JSON and CBOR, the member that annotates `node` from outside it.
+    pub(super) fn annotations_beside(self, node: Node<'t>) -> Option<Node<'t>> {
+        let member = self.named(node).filter(|_| !self.is_xml())?;
+        member.parent()?.member(&self.metadata_name(member)?)
+    }
+
     /// The member that `metadata`, whose name starts with `@`, annotates.
     pub(super) fn annotated_by(self, metadata: Node<'t>) -> Option<Node<'t>> {
         let (name, parent) = (metadata.key_text()?.strip_prefix('@')?, metadata.parent()?);

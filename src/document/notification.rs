@@ -1,39 +1,51 @@
 //! Writes the envelope around a notification, and takes a notification out of an older header.
 
+use std::str::FromStr;
+use std::time::SystemTime;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 
-use super::envelope::{self, BY_DELTA, ENVELOPE, PROVENANCE};
+use super::envelope::{self, BY_DELTA, ENVELOPE, PROVENANCE, checked_time, holds_nodes};
 use super::names::sole;
 use super::scan::scan;
 use super::splice::text_key;
 use super::{Document, IETF_PREFIX, Sids};
 use crate::canonical::{Encoding, Kind, Node, cbor, json, xml};
 use crate::cose::Profile;
-use crate::error::{ErrorKind, Result, printable};
+use crate::error::{Error, ErrorKind, Result, printable};
 
 const RFC_5277: &str = "urn:ietf:params:xml:ns:netconf:notification:1.0";
+/// The modules that have a header named `notification`, for JSON and CBOR.
+const HEADER_MODULES: [&str; 3] = ["ietf-restconf", "ietf-notification", "ietf-https-notif"];
+
+/// An XML element, or a member of a map: its SID if it has one, and its bytes after that SID.
+type Member = (Option<u64>, Vec<u8>);
 
 /// What goes into `contents`, checked and ready to be copied there.
 #[derive(Clone, Debug)]
 pub(crate) struct Event {
     pub encoding: Encoding,
-    /// The time in the header that the notification came in, if it came in one.
+    /// What the header that the notification came in says, if it came in one.
     pub time: Option<String>,
-    /// XML elements, or each member of a map: its SID if it has one, else its key, and its value.
-    members: Vec<(Option<u64>, Vec<u8>)>,
+    pub hostname: Option<String>,
+    pub sequence_number: Option<u32>,
+    /// That hostname and number as they were written, for the plain header.
+    sequencing: Vec<Member>,
+    members: Vec<Member>,
 }
 
 /// The header of one envelope.
 pub(crate) struct Stamp<'a> {
     pub event_time: &'a str,
-    pub origin: Option<(&'a str, u32)>,
+    pub hostname: Option<&'a str>,
+    pub sequence_number: Option<u32>,
     /// The COSE_Sign1 for the `provenance` leaf.
     pub signature: Option<&'a [u8]>,
 }
 
 impl Event {
-    /// Takes the notification that `document` is, or that its RFC 5277 or RESTCONF header carries.
+    /// Takes the notification that `document` is, or that an older header carries.
     pub fn read(document: Document<'_>) -> Result<Self> {
         let top = document.tree.root();
         let root = if document.is_xml() { Some(top) } else { sole(top.children()) };
@@ -43,40 +55,93 @@ impl Event {
         if document.is(root, ENVELOPE) {
             return Err(root.error(ErrorKind::Placement, "this is an envelope already"));
         }
-        let (time, members) = match Self::header_time(document, root) {
-            None => (None, vec![root]),
-            Some(time) => (Some(time), root.children().filter(|child| *child != time).collect()),
-        };
-        let members: Vec<_> =
-            members.into_iter().filter(|m| m.kind() != Kind::Declaration).collect();
-        if time.is_some() {
-            let is_blank = |text: std::borrow::Cow<'_, str>| text.trim_ascii().is_empty();
-            if members.iter().any(|m| m.kind() == Kind::Attribute)
-                || !root.text().is_none_or(is_blank)
-            {
-                return Err(root
-                    .error(ErrorKind::Placement, "the header's attributes or text would be lost"));
-            } else if scan(document, top)?.iter().any(|found| found.site.element == root) {
-                return Err(
-                    root.error(ErrorKind::AlreadySigned, "a new header would break the signature")
-                );
-            } else if members.is_empty() {
-                return Err(root.error(ErrorKind::Malformed, "the header carries no notification"));
-            }
-        }
-        Ok(Self {
+        let mut event = Self {
             encoding: document.encoding(),
-            time: time.map(|time| checked_time(document, time)).transpose()?,
-            members: members.into_iter().map(|member| copy(document, member)).collect(),
+            time: None,
+            hostname: None,
+            sequence_number: None,
+            sequencing: Vec::new(),
+            members: Vec::new(),
+        };
+        if Self::is_header(document, root) {
+            event.take_from_header(document, root)?;
+        } else {
+            event.members.push(copy(document, root));
+        }
+        Ok(event)
+    }
+
+    /// Whether `root` is the header of RFC 5277 or RESTCONF, or one of their kin.
+    pub(super) fn is_header<'t>(document: Document<'t>, root: Node<'t>) -> bool {
+        if document.local_name(root) != Some("notification") {
+            return false;
+        }
+        let module = document.module(root);
+        if module.is_some_and(|module| HEADER_MODULES.contains(&module)) {
+            return true;
+        } else if document.is_xml() {
+            return root.namespace() == RFC_5277;
+        }
+        // Another module's notification may have a leaf `event-time`, but hardly one `eventTime`.
+        document.members(root).any(|member| match document.local_name(member) {
+            Some("eventTime") => true,
+            Some("event-time") => module.is_none(),
+            _ => false,
         })
     }
 
-    /// The `eventTime` of `root`, if it is an RFC 5277 or RESTCONF header.
-    pub(super) fn header_time<'t>(document: Document<'t>, root: Node<'t>) -> Option<Node<'t>> {
-        let is_header = document.local_name(root) == Some("notification")
-            && (!document.is_xml() || root.namespace() == RFC_5277);
-        let is_time = |member: &Node<'t>| document.local_name(*member) == Some("eventTime");
-        is_header.then(|| document.members(root).find(is_time)).flatten()
+    fn take_from_header<'t>(&mut self, document: Document<'t>, header: Node<'t>) -> Result<()> {
+        let has_text = header.text().is_some_and(|text| !text.trim_ascii().is_empty());
+        if has_text || header.children().any(|child| child.kind() == Kind::Attribute) {
+            return Err(
+                header.error(ErrorKind::Placement, "the header's attributes or text would be lost")
+            );
+        }
+        if scan(document, document.tree.root())?.iter().any(|found| found.site.element == header) {
+            return Err(
+                header.error(ErrorKind::AlreadySigned, "a new header would break the signature")
+            );
+        }
+        for member in header.children().filter(|child| child.kind() != Kind::Declaration) {
+            let name = document.local_name(member).unwrap_or_default();
+            let is_second = match name {
+                "eventTime" | "event-time" => {
+                    self.time.replace(checked_time(document, member)?).is_some()
+                }
+                // draft-tgraf-netconf-notif-sequencing, which the envelope replaced.
+                "sysName" => {
+                    self.sequencing.push(copy(document, member));
+                    self.hostname.replace(value_of(document, member, "a name")?).is_some()
+                }
+                "sequenceNumber" => {
+                    self.sequencing.push(copy(document, member));
+                    let number = value_of(document, member, "a 32-bit counter")?;
+                    self.sequence_number.replace(number).is_some()
+                }
+                _ => {
+                    self.members.push(copy(document, member));
+                    false
+                }
+            };
+            if is_second {
+                let message = format!("the header gives its {name} twice");
+                return Err(member.error(ErrorKind::Malformed, message));
+            }
+        }
+        if self.time.is_none() {
+            return Err(header.error(ErrorKind::Malformed, "the header has no eventTime"));
+        } else if self.members.is_empty() {
+            return Err(header.error(ErrorKind::Malformed, "the header carries no notification"));
+        }
+        Ok(())
+    }
+
+    /// The time in the header. A notification that came without one is taken to happen now.
+    pub fn time_or_now(&self) -> Result<String> {
+        match &self.time {
+            Some(time) => Ok(time.clone()),
+            None => event_time(SystemTime::now()),
+        }
     }
 
     /// The envelope. It has SIDs for keys if the notification has.
@@ -90,12 +155,13 @@ impl Event {
                 );
                 xml::escape_text(stamp.event_time, &mut out);
                 out.extend(b"</event-time>");
-                if let Some((hostname, number)) = stamp.origin {
+                if let Some(hostname) = stamp.hostname {
                     out.extend(b"<hostname>");
                     xml::escape_text(hostname, &mut out);
-                    out.extend(
-                        format!("</hostname><sequence-number>{number}</sequence-number>").bytes(),
-                    );
+                    out.extend(b"</hostname>");
+                }
+                if let Some(number) = stamp.sequence_number {
+                    out.extend(format!("<sequence-number>{number}</sequence-number>").bytes());
                 }
                 if let Some(signature) = stamp.signature {
                     let ((module, name), value) = (PROVENANCE, BASE64.encode(signature));
@@ -103,15 +169,17 @@ impl Event {
                     out.extend_from_slice(leaf.as_bytes());
                 }
                 out.extend(b"<contents>");
-                self.write_members(0, &mut out);
+                self.write_members(&self.members, 0, &mut out);
                 out.extend(b"</contents></envelope>");
             }
             Encoding::Json => {
                 out.extend(format!("{{\"{}:envelope\":{{\"event-time\":", ENVELOPE.0).bytes());
                 json::write_string(stamp.event_time, &mut out);
-                if let Some((hostname, number)) = stamp.origin {
+                if let Some(hostname) = stamp.hostname {
                     out.extend(b",\"hostname\":");
                     json::write_string(hostname, &mut out);
+                }
+                if let Some(number) = stamp.sequence_number {
                     out.extend(format!(",\"sequence-number\":{number}").bytes());
                 }
                 if let Some(signature) = stamp.signature {
@@ -119,7 +187,7 @@ impl Event {
                     out.extend_from_slice(format!(",\"{module}:{name}\":\"{value}\"").as_bytes());
                 }
                 out.extend(b",\"contents\":{");
-                self.write_members(0, &mut out);
+                self.write_members(&self.members, 0, &mut out);
                 out.extend(b"}}}");
             }
             Encoding::Cbor => self.cbor_envelope(stamp, sids, profile, &mut out),
@@ -148,13 +216,17 @@ impl Event {
             true => cbor::write_head(cbor::UNSIGNED, own, out),
             false => out.extend(cbor::encode_text(&envelope::PATH[1..])),
         }
-        let optional = 2 * u64::from(stamp.origin.is_some()) + u64::from(stamp.signature.is_some());
+        let optional = u64::from(stamp.hostname.is_some())
+            + u64::from(stamp.sequence_number.is_some())
+            + u64::from(stamp.signature.is_some());
         cbor::write_head(cbor::MAP, 2 + optional, out);
         key("event-time", out);
         cbor::write_string(cbor::TEXT, stamp.event_time.as_bytes(), out);
-        if let Some((hostname, number)) = stamp.origin {
+        if let Some(hostname) = stamp.hostname {
             key("hostname", out);
             cbor::write_string(cbor::TEXT, hostname.as_bytes(), out);
+        }
+        if let Some(number) = stamp.sequence_number {
             key("sequence-number", out);
             cbor::write_head(cbor::UNSIGNED, number.into(), out);
         }
@@ -170,7 +242,7 @@ impl Event {
         }
         let contents = key("contents", out);
         cbor::write_head(cbor::MAP, self.members.len() as u64, out);
-        self.write_members(contents, out);
+        self.write_members(&self.members, contents, out);
     }
 
     /// The notification under the header of RFC 5277, or in JSON and CBOR that of RFC 8040.
@@ -192,19 +264,25 @@ impl Event {
             Encoding::Cbor => {
                 cbor::write_head(cbor::MAP, 1, &mut out);
                 out.extend(name);
-                cbor::write_head(cbor::MAP, self.members.len() as u64 + 1, &mut out);
+                let count = 1 + self.sequencing.len() + self.members.len();
+                cbor::write_head(cbor::MAP, count as u64, &mut out);
                 out.extend([time, value].concat());
                 b""
             }
         };
-        self.write_members(0, &mut out);
+        self.write_members(self.sequencing.iter().chain(&self.members), 0, &mut out);
         out.extend(closing);
         out
     }
 
     /// `parent` is the SID that deltas start from.
-    fn write_members(&self, parent: u64, out: &mut Vec<u8>) {
-        for (index, (sid, bytes)) in self.members.iter().enumerate() {
+    fn write_members<'m>(
+        &self,
+        members: impl IntoIterator<Item = &'m Member>,
+        parent: u64,
+        out: &mut Vec<u8>,
+    ) {
+        for (index, (sid, bytes)) in members.into_iter().enumerate() {
             match sid {
                 Some(sid) => cbor::write_integer(i128::from(*sid) - i128::from(parent), out),
                 None if index > 0 && self.encoding == Encoding::Json => out.push(b','),
@@ -215,7 +293,7 @@ impl Event {
     }
 }
 
-fn copy<'t>(document: Document<'t>, member: Node<'t>) -> (Option<u64>, Vec<u8>) {
+fn copy<'t>(document: Document<'t>, member: Node<'t>) -> Member {
     match document.sid(member) {
         Some(sid) => (Some(sid), member.raw_value().to_vec()),
         None if document.is_xml() => {
@@ -231,13 +309,23 @@ fn copy<'t>(document: Document<'t>, member: Node<'t>) -> (Option<u64>, Vec<u8>) 
     }
 }
 
-fn checked_time<'t>(document: Document<'t>, node: Node<'t>) -> Result<String> {
-    let text = document.scalar(node).unwrap_or_default();
-    match text.trim_ascii().parse::<jiff::Timestamp>() {
-        Ok(_) => Ok(text.trim_ascii().to_owned()),
-        Err(_) => Err(node.error(
-            ErrorKind::Malformed,
-            format!("\"{}\" is not a date and time", printable(&text)),
-        )),
+/// The value of a leaf of the header, which must be `what`.
+fn value_of<'t, T: FromStr>(document: Document<'t>, leaf: Node<'t>, what: &str) -> Result<T> {
+    let text = document.scalar(leaf).unwrap_or_default();
+    match text.trim_ascii().parse() {
+        Ok(value) if !holds_nodes(leaf) && !text.trim_ascii().is_empty() => Ok(value),
+        _ => {
+            let name = document.local_name(leaf).unwrap_or_default();
+            let message = format!("the {name} \"{}\" is not {what}", printable(&text));
+            Err(leaf.error(ErrorKind::Malformed, message))
+        }
     }
+}
+
+/// `time` as an envelope has it: in UTC, to the microsecond.
+pub(crate) fn event_time(time: SystemTime) -> Result<String> {
+    let text = jiff::Timestamp::try_from(time).map(|time| format!("{time:.6}"));
+    text.ok().filter(|text| !text.starts_with('-')).ok_or_else(|| {
+        Error::new(ErrorKind::Config, "the event time is outside the years 0 to 9999")
+    })
 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::Document;
+use super::envelope::ENVELOPE;
 use super::names::sole;
 use crate::canonical::{Kind, Node, NodeId, is_space};
 use crate::error::{Error, ErrorKind, Result, printable};
@@ -136,10 +137,13 @@ impl<'t> Document<'t> {
                 || (!selected.attributes().any(|node| is_data(&node))
                     && selected.gaps().all(is_blank))
         };
+        let member = sole(self.members(selected).filter(is_data));
+        // An envelope is no child of a data node, so whatever holds only that is a wrapper.
+        let is_wrapper =
+            self.is_wrapper(selected) || member.is_some_and(|own| self.is(own, ENVELOPE));
         // In XML the root element is the document, whatever its name.
-        let carries =
-            self.is_wrapper(selected) && !(self.is_xml() && selected.id == 0) && is_bare();
-        let member = sole(self.members(selected).filter(is_data)).filter(|_| carries);
+        let carries = is_wrapper && !(self.is_xml() && selected.id == 0) && is_bare();
+        let member = member.filter(|_| carries);
         member.and_then(|member| sole(self.entries(member))).unwrap_or(selected)
     }
 }

@@ -65,18 +65,20 @@ pub struct Placement {
     pub(super) namespace: Option<String>,
     /// The document must be an envelope already.
     pub(super) is_finished: bool,
+    /// The plugin's counter that gave the envelope its number, if one did.
+    pub(super) counter: Option<i64>,
 }
 
 impl Placement {
     /// Signs the root by `method`. [`Method::Leaf`] needs a name, so use [`leaf`](Self::leaf).
     ///
-    /// [`Method::Envelope`] first wraps an RFC 5277 or RESTCONF notification in an envelope.
+    /// [`Method::Envelope`] first wraps a notification in an envelope, in place of any older header.
     pub fn new(method: Method) -> Self {
         Self { method: Some(method), ..Self::default() }
     }
 
-    pub(crate) fn finished_envelope() -> Self {
-        Self { is_finished: true, ..Self::new(Method::Envelope) }
+    pub(crate) fn finished_envelope(counter: Option<i64>) -> Self {
+        Self { is_finished: true, counter, ..Self::new(Method::Envelope) }
     }
 
     /// Signs the root into the leaf `module:name`. In CBOR the name may be a SID.

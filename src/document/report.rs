@@ -4,8 +4,8 @@ use std::fmt;
 
 use super::{EnvelopeHeader, Method};
 use crate::canonical::{Encoding, json};
-use crate::cose::Profile;
-use crate::keys::{Algorithm, show_kid};
+use crate::cose::{Claims, Profile};
+use crate::keys::{Algorithm, Numbering, show_kid};
 
 /// The result for a document, or for one signature in it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -81,6 +81,8 @@ pub struct Report {
     pub header_protected: bool,
     /// Every signature, outermost first.
     pub signatures: Vec<SignatureReport>,
+    /// How the trust store says that the envelope's host numbers its messages.
+    pub(crate) numbering: Option<Numbering>,
 }
 
 /// One signature in a [`Report`].
@@ -113,6 +115,8 @@ pub struct SignatureReport {
     pub(super) parts: (Vec<u8>, Vec<u8>),
     /// Whether it is on the root envelope's `contents`, even if something stands beside that root.
     pub(crate) on_contents: bool,
+    /// What a bound signature says of the run that made it.
+    pub(crate) claims: Option<Claims>,
     /// Whether anyone could change the kid: it is not signed, and does not select the key.
     pub(crate) kid_is_free: bool,
 }

@@ -78,10 +78,7 @@ pub(super) fn scan<'t>(document: Document<'t>, scope: Node<'t>) -> Result<Vec<Fo
     let mut scanner = Scanner { document, lists: HashMap::new() };
     let (mut all, mut targets, mut count, mut items) = (Vec::new(), BTreeSet::new(), 0, 0);
     let limits = document.tree.limits;
-    let beside = document
-        .named(scope)
-        .filter(|_| !document.is_xml())
-        .and_then(|member| member.parent()?.member(&document.metadata_name(member)?));
+    let beside = document.annotations_beside(scope);
     let nodes = scope.subtree().chain(beside.into_iter().flat_map(Node::subtree));
     for node in nodes.filter(|node| may_hold_signature(*node)) {
         let Some(found) = scanner.examine(node, scope)? else { continue };
@@ -161,7 +158,8 @@ impl<'t> Scanner<'t> {
                 "a signature leaf holds something besides its value",
             ));
         }
-        if holder.kind() == Kind::Element && hides_data(holder, site.element) {
+        let is_bound = message.as_ref().is_some_and(|own| own.signature.header.binding.is_some());
+        if hides_data(document, holder, is_bound) {
             let message = "a signature leaf stands in a value, or has the name of a node beside it";
             return Err(holder.error(ErrorKind::Malformed, message));
         }
@@ -262,7 +260,8 @@ pub(super) fn is_empty(leaf: Node<'_>) -> bool {
 fn holds_only_a_value(holder: Node<'_>) -> bool {
     match (holder.kind(), holder.tree.encoding) {
         (Kind::Element, _) => {
-            let is_text = |piece| matches!(piece, Piece::Text(_) | Piece::Char(_));
+            let is_text =
+                |piece| matches!(piece, Piece::Text(_) | Piece::Cdata(_) | Piece::Char(_));
             holder.children().all(|child| child.kind() == Kind::Declaration)
                 && holder.gaps().flat_map(xml::pieces).all(is_text)
         }
@@ -273,10 +272,27 @@ fn holds_only_a_value(holder: Node<'_>) -> bool {
 
 /// The holder's place and name are unsigned. A consumer that reads only the first text, or the first
 /// element of a name, must not be led to miss signed data.
-fn hides_data(holder: Node<'_>, parent: Node<'_>) -> bool {
-    let is_twin = |other: Node<'_>| other != holder && other.local_name() == holder.local_name();
-    has_text(parent)
-        || (parent.elements().any(is_twin) && !envelope::is_provenance(holder.local_name()))
+fn hides_data<'t>(document: Document<'t>, holder: Node<'t>, is_bound: bool) -> bool {
+    let (Some(parent), Some(name)) = (holder.parent(), document.local_name(holder)) else {
+        return false;
+    };
+    if holder.kind() == Kind::Element && has_text(parent) {
+        return true;
+    }
+    // A binding holds a leaf to its name, so in such a document the signer chose the two names.
+    let is_name_signed = is_bound && !document.is_xml() && !is_metadata(holder);
+    let is_annotation = !document.is_xml() && document.named(parent).is_some_and(is_metadata);
+    if envelope::is_provenance(name) || (is_name_signed && !is_annotation) {
+        return false;
+    }
+    // Some JSON decoders ignore case, and many consumers ignore modules.
+    let folded = name.to_uppercase();
+    let is_twin = |other: Node<'t>| match document.local_name(other) {
+        Some(own) if document.is_xml() => own == name && other.kind() == holder.kind(),
+        Some(own) => own.chars().flat_map(char::to_uppercase).eq(folded.chars()),
+        None => false,
+    };
+    parent.children().any(|other| other != holder && is_twin(other))
 }
 
 pub(super) fn has_text(node: Node<'_>) -> bool {

@@ -1,6 +1,7 @@
 //! Signs one element of a document.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::fmt;
 use std::sync::Arc;
 
@@ -10,9 +11,10 @@ use super::envelope::{ENVELOPE, Envelope};
 use super::placeholder::Leaf;
 use super::scan::{Found, INSTANCE_DATA_SET, Sealed, Site, check_count, scan};
 use super::splice::{Slot, apply};
-use super::{Document, Event, Input, Method, Placement, Sids, Stamp};
-use crate::canonical::{Encoding, Limits, Node, Tree};
-use crate::cose::{BINDING, Content, Profile, Sign1, protected_header};
+use super::{Document, Event, Input, Method, Placement, Run, Sids, Stamp};
+use crate::canonical::xml::NETCONF_NAMESPACE;
+use crate::canonical::{Encoding, Limits, Node, NodeId, Tree};
+use crate::cose::{CLAIMS, Content, Profile, Sign1, protected_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::keys::{Signer, show_kid};
 
@@ -38,6 +40,8 @@ pub struct DocumentSigner {
     pub(crate) bind: bool,
     pub(crate) sids: Sids,
     pub(crate) limits: Limits,
+    /// The plugin's run, if this is its signer.
+    pub(crate) run: Option<Run>,
 }
 
 /// A signature that lacks only the key's work.
@@ -57,8 +61,15 @@ pub(crate) struct Unsigned<'a> {
 impl DocumentSigner {
     /// Signs with `key` under `kid`, in the `draft-05` profile and without binding.
     pub fn new(key: impl Signer + 'static, kid: impl Into<Vec<u8>>) -> Self {
-        let (profile, sids, limits) = Default::default();
-        Self { key: Arc::new(key), kid: kid.into(), profile, bind: false, sids, limits }
+        Self {
+            key: Arc::new(key),
+            kid: kid.into(),
+            profile: Profile::default(),
+            bind: false,
+            sids: Sids::default(),
+            limits: Limits::default(),
+            run: None,
+        }
     }
 
     /// Chooses the profile.
@@ -124,8 +135,11 @@ impl DocumentSigner {
                 };
                 let site = Site::of_envelope(&envelope);
                 self.check_room(&existing, &site)?;
+                envelope.check_time(document)?;
+                self.check_header(&envelope, &existing)?;
                 let slot = document.envelope_slot(&envelope, self.profile)?;
-                let request = self.request(document, &site, &mut Binder::new(document))?;
+                let binder = &mut Binder::new(document);
+                let request = self.request(document, &site, binder, placement.counter)?;
                 drop(existing);
                 drop(tree);
                 return Ok(Unsigned { source: input.bytes, slot, request });
@@ -187,7 +201,7 @@ impl DocumentSigner {
         Envelope::read(document, document.root_in(tree.root()))?;
         Envelope::around(document, found.site.element)?;
         let slot = Slot::value_of(found.holder);
-        let request = self.request(document, &found.site, &mut Binder::new(document))?;
+        let request = self.request(document, &found.site, &mut Binder::new(document), None)?;
         drop(all);
         drop(tree);
         Ok(Unsigned { source: marked.into(), slot, request })
@@ -199,14 +213,19 @@ impl DocumentSigner {
         selected: Node<'t>,
         root: Node<'t>,
     ) -> Result<Unsigned<'static>> {
-        if selected.id != 0 || Event::header_time(document, root).is_none() {
-            let message = "this is neither an envelope nor a whole notification with an eventTime";
+        let is_protocol = match document.is_xml() {
+            true => root.namespace() == NETCONF_NAMESPACE,
+            false => document.is(root, ("ietf-restconf", "data")),
+        };
+        if selected.id != 0 || is_protocol || document.is(root, INSTANCE_DATA_SET) {
+            let message = "this is neither an envelope nor a whole notification";
             return Err(root.error(ErrorKind::Placement, message));
         }
         let event = Event::read(document)?;
         let stamp = Stamp {
-            event_time: event.time.as_deref().unwrap_or_default(),
-            origin: None,
+            event_time: &event.time_or_now()?,
+            hostname: event.hostname.as_deref(),
+            sequence_number: event.sequence_number,
             signature: None,
         };
         let envelope = event.envelope(&stamp, &self.sids, self.profile);
@@ -239,11 +258,28 @@ impl DocumentSigner {
         }
     }
 
+    /// Refuses an envelope that would not be valid, because its signature would leave too much out.
+    fn check_header<'t>(&self, envelope: &Envelope<'t>, existing: &[Found<'t>]) -> Result<()> {
+        if self.bind || self.profile == Profile::Reference {
+            return Ok(());
+        }
+        let holders: HashSet<NodeId> = existing.iter().map(|found| found.holder.id).collect();
+        match envelope.structure_beside_contents(|node| holders.contains(&node.id)) {
+            Some(node) => Err(node.error(
+                ErrorKind::Placement,
+                "this stands beside contents and is no plain leaf, so only binding can sign it",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// `counter` is for the claims of a plugin's envelope.
     pub(super) fn request<'t>(
         &self,
         document: Document<'t>,
         site: &Site<'t>,
         binder: &mut Binder<'t>,
+        counter: Option<i64>,
     ) -> Result<Request> {
         // A verifier refuses a malformed envelope in these places, so none is signed.
         if document.is_wrapper(site.target) {
@@ -251,19 +287,22 @@ impl DocumentSigner {
                 .members(site.target)
                 .try_for_each(|own| Envelope::read(document, own).map(drop))?;
         }
-        let binding = self.bind.then(|| binder.value(site)).transpose()?;
-        let protected = self.header(Some(document.encoding()), binding)?;
+        let mut parameters = Vec::new();
+        if self.bind {
+            if let (Some(run), Method::Envelope) = (&self.run, site.method) {
+                parameters.push((CLAIMS.into(), run.claims(counter).to_value()));
+            }
+            parameters.extend(binder.parameters(site)?);
+        }
+        let (algorithm, encoding) = (self.key.algorithm(), Some(document.encoding()));
+        let protected = protected_header(algorithm, &self.kid, self.profile, encoding, parameters)?;
         let reading = Reading::new(self.profile, site, document.tree.root());
         Ok(Request { content: document.content(site, &reading)?, protected, profile: self.profile })
     }
 
-    pub(crate) fn header(
-        &self,
-        encoding: Option<Encoding>,
-        binding: Option<ciborium::Value>,
-    ) -> Result<Vec<u8>> {
-        let binding = binding.map(|binding| (BINDING.into(), binding));
-        protected_header(self.key.algorithm(), &self.kid, self.profile, encoding, binding)
+    /// The protected header with only the algorithm and the kid, as a countersignature has it.
+    pub(crate) fn plain_header(&self) -> Result<Vec<u8>> {
+        protected_header(self.key.algorithm(), &self.kid, self.profile, None, Vec::new())
     }
 
     /// Signs now, and returns the COSE_Sign1.
@@ -332,7 +371,7 @@ fn choose<'t>(
         Some(method) => Ok((method, root)),
         None if document.is(root, ENVELOPE) => Ok((Method::Envelope, root)),
         None if document.is(root, INSTANCE_DATA_SET) => Ok((Method::InstanceData, root)),
-        None if Event::header_time(document, root).is_some() => {
+        None if Event::is_header(document, root) => {
             Err(root.error(ErrorKind::Placement, "this notification has no envelope; the method envelope gives it one"))
         }
         None => Err(root.error(

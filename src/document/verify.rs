@@ -1,14 +1,15 @@
 //! The verifier: its settings, and the verdict on a whole document.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::envelope::Envelope;
 use super::judge::{Judge, Judged};
-use super::names::sole;
+use super::path::Paths;
 use super::scan::{Found, Site, scan};
 use super::{Document, Input, Method, Report, Sids, Verdict};
-use crate::canonical::{Limits, Node};
+use crate::canonical::{Kind, Limits, Node, NodeId, Tree};
 use crate::cose::Profile;
 use crate::error::Result;
 use crate::keys::{PublicKey, TrustStore, TrustedKey};
@@ -70,9 +71,17 @@ impl Verifier {
     }
 
     fn of(keys: Keys) -> Self {
-        let (profile, time, require_binding, logs, unwraps, path, sids, limits) =
-            Default::default();
-        Self { keys, profile, time, require_binding, logs, unwraps, path, sids, limits }
+        Self {
+            keys,
+            profile: None,
+            time: None,
+            require_binding: false,
+            logs: None,
+            unwraps: false,
+            path: None,
+            sids: Sids::default(),
+            limits: Limits::default(),
+        }
     }
 
     /// Accepts only this profile, instead of all.
@@ -97,7 +106,7 @@ impl Verifier {
         self
     }
 
-    /// Takes the `payload` of a document that is an `ietf-telemetry-message` and nothing else.
+    /// Verifies the message in a collector's record, instead of the record.
     #[cfg(feature = "server")]
     pub(crate) fn unwrapping(self) -> Self {
         Self { unwraps: true, ..self }
@@ -135,13 +144,27 @@ impl Verifier {
     /// Checks every signature in `document`. The encoding is detected.
     pub fn verify(&self, document: &[u8]) -> Result<Report> {
         let input = Input::read(document, &self.limits)?;
-        let tree = input.parse(&self.limits)?;
+        let tree = self.parse(&input)?;
         let document = Document { tree: &tree, sids: &self.sids };
-        let (scope, all) = self.survey(document)?;
+        let selected = self.select(document)?;
+        if let Some(text) = self.quoted_message(selected) {
+            return self.for_quoted().verify(text.as_bytes());
+        }
+        let (scope, all) = Scope::survey(document, selected)?;
         let mut judge = Judge::new(self, document, scope, all.first(), input.mislabelled);
         let judged: Vec<Judged> =
             all.iter().map(|found| judge.signature(found)).collect::<Result<_>>()?;
         let (mut verdict, mut reason) = self.verdict(&judged);
+        let is_on_contents =
+            |own: &Judged| own.report.on_contents && own.report.verdict == Verdict::Valid;
+        if let (Verdict::Partial, Some(node)) = (verdict, scope.beside_contents)
+            && judged.iter().any(is_on_contents)
+        {
+            let name = Paths::new(document).name(node);
+            reason = Some(format!(
+                "the envelope has more than plain leaves beside contents, and that is unsigned: {name}"
+            ));
+        }
         if let Some(logs) = self.logs.as_ref().filter(|_| verdict == Verdict::Valid) {
             let counts = |own: &Judged| own.report.covers_root && own.report.verdict == verdict;
             let each = all.iter().zip(&judged).filter(|(_, own)| counts(own));
@@ -156,11 +179,18 @@ impl Verifier {
             let own = found.message.signature;
             super::SignatureReport { parts: (own.protected, own.bytes), ..judged.report }
         };
+        let envelope = scope.envelope.map(|envelope| envelope.header(document));
+        let numbering = match (&self.keys, envelope.as_ref().and_then(|own| own.hostname.as_ref()))
+        {
+            (Keys::Store(store), Some(hostname)) => store.numbering(hostname),
+            _ => None,
+        };
         Ok(Report {
             verdict,
             reason,
             encoding: input.encoding,
-            envelope: scope.envelope.map(|envelope| envelope.header(document)),
+            envelope,
+            numbering,
             header_protected: judged
                 .iter()
                 .any(|j| j.covers_header && j.report.verdict == Verdict::Valid),
@@ -172,9 +202,9 @@ impl Verifier {
     /// that a signature on the root would.
     pub fn signed_content(&self, document: &[u8]) -> Result<Vec<u8>> {
         let input = Input::read(document, &self.limits)?;
-        let tree = input.parse(&self.limits)?;
+        let tree = self.parse(&input)?;
         let document = Document { tree: &tree, sids: &self.sids };
-        let (scope, all) = self.survey(document)?;
+        let (scope, all) = Scope::survey(document, self.select(document)?)?;
         let unsigned = || match &scope.envelope {
             Some(envelope) => Site::of_envelope(envelope),
             None => Site::of_element(Method::Leaf, None, scope.root),
@@ -191,25 +221,35 @@ impl Verifier {
         Ok(document.content(&site, &reading)?.bytes().to_vec())
     }
 
-    /// The part of the document to verify, and its signatures, outermost first.
-    fn survey<'t>(&self, document: Document<'t>) -> Result<(Scope<'t>, Vec<Found<'t>>)> {
+    pub(super) fn parse<'i>(&self, input: &'i Input<'_>) -> Result<Tree<'i>> {
+        Tree::parse_record(&input.bytes, input.encoding, self.limits)
+    }
+
+    /// The part of the document to verify.
+    pub(super) fn select<'t>(&self, document: Document<'t>) -> Result<Node<'t>> {
         let mut selected = document.select(self.path.as_deref())?;
-        let outer = document.root_in(selected);
-        if self.unwraps && document.is(outer, ("ietf-telemetry-message", "message")) {
-            let is_payload = |member: &Node<'t>| {
-                document
-                    .local_name(*member)
-                    .is_some_and(|name| name.eq_ignore_ascii_case("payload"))
-            };
-            selected = sole(document.members(outer).filter(is_payload)).unwrap_or(selected);
+        if self.unwraps {
+            selected = document.message_in_record(selected).unwrap_or(selected);
         }
-        let mut all = scan(document, selected)?;
-        all.sort_by_cached_key(|found| found.site.target.ancestry().count());
-        // A signature leaf in a wrapper is not the root that the wrapper carries, or beside it.
-        let on_wrapper =
-            all.first().filter(|found| found.site.element == selected).map(|found| found.holder);
-        let root = document.root_beside(selected, on_wrapper);
-        Ok((Scope { selected, root, envelope: Envelope::read(document, root)? }, all))
+        selected.check_numbers()?;
+        // A signature on a leaf covers the annotations beside it too.
+        if let Some(annotations) = document.annotations_beside(selected) {
+            annotations.check_numbers()?;
+        }
+        Ok(selected)
+    }
+
+    /// The message, if a collector has put it into its record as a string.
+    pub(super) fn quoted_message<'t>(&self, selected: Node<'t>) -> Option<Cow<'t, str>> {
+        if !self.unwraps || selected.kind() != Kind::Text {
+            return None;
+        }
+        selected.text().filter(|text| text.trim_ascii_start().starts_with(['{', '<']))
+    }
+
+    /// The verifier for such a message, which is a document by itself.
+    fn for_quoted(&self) -> Self {
+        Self { unwraps: false, path: None, ..self.clone() }
     }
 
     fn verdict(&self, judged: &[Judged]) -> (Verdict, Option<String>) {
@@ -254,5 +294,33 @@ pub(super) struct Scope<'t> {
     pub selected: Node<'t>,
     /// `selected`, or the one node that it carries.
     pub root: Node<'t>,
+    /// How many nodes `selected` holds, if it is not `root`.
+    pub carried: usize,
+    /// `root`, if it is an envelope.
     pub envelope: Option<Envelope<'t>>,
+    /// The first thing in that envelope's header that is more than a plain leaf.
+    pub beside_contents: Option<Node<'t>>,
+}
+
+impl<'t> Scope<'t> {
+    /// What `selected` holds, and its signatures, outermost first.
+    fn survey(document: Document<'t>, selected: Node<'t>) -> Result<(Self, Vec<Found<'t>>)> {
+        let mut all = scan(document, selected)?;
+        let mut holders: Vec<NodeId> = all.iter().map(|found| found.holder.id).collect();
+        holders.sort_unstable();
+        all.sort_by_cached_key(|found| found.site.target.ancestry().count());
+        // A signature leaf in a wrapper is not the root that the wrapper carries, or beside it.
+        let on_wrapper =
+            all.first().filter(|found| found.site.element == selected).map(|found| found.holder);
+        let root = document.root_beside(selected, on_wrapper);
+        let carried = match (root == selected, document.is_xml()) {
+            (true, _) => 0,
+            (false, true) => selected.elements().count(),
+            (false, false) => selected.len(),
+        };
+        let envelope = Envelope::read(document, root)?;
+        let is_signature = |node: Node<'t>| holders.binary_search(&node.id).is_ok();
+        let beside_contents = envelope.and_then(|own| own.structure_beside_contents(is_signature));
+        Ok((Self { selected, root, carried, envelope, beside_contents }, all))
+    }
 }

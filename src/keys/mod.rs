@@ -21,7 +21,7 @@ pub use public_key::PublicKey;
 pub use signer::{SignatureFuture, Signer};
 pub use signing_key::SigningKey;
 pub(crate) use trust::{Lapse, show_kid};
-pub use trust::{TrustStore, TrustedKey};
+pub use trust::{Numbering, TrustStore, TrustedKey};
 
 use crate::error::{Error, ErrorKind};
 

@@ -20,6 +20,22 @@ use crate::error::{Error, ErrorKind, Result, printable};
 #[derive(Clone, Debug, Default)]
 pub struct TrustStore {
     keys: HashMap<Vec<u8>, TrustedKey>,
+    /// By hostname or pattern, in lower case and without a final dot.
+    numberings: HashMap<String, Numbering>,
+}
+
+/// Which of a publisher's messages share one series of sequence numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Numbering {
+    /// All that have the same hostname and publisher id.
+    Host,
+    /// Those of them that belong to one subscription.
+    Subscription,
+}
+
+fn normalized(hostname: &str) -> String {
+    hostname.strip_suffix('.').unwrap_or(hostname).to_ascii_lowercase()
 }
 
 impl TrustStore {
@@ -40,6 +56,25 @@ impl TrustStore {
                 Err(Error::new(ErrorKind::Config, message))
             }
         }
+    }
+
+    /// Tells an audit how the host with this name numbers its messages, so that it need not learn
+    /// that. A leading `*.` stands for one label, and a whole name wins over it.
+    pub fn set_numbering(&mut self, hostname: &str, numbering: Numbering) -> Result<()> {
+        if *self.numberings.entry(normalized(hostname)).or_insert(numbering) != numbering {
+            let message = format!("the host \"{}\" has two numberings", printable(hostname));
+            return Err(Error::new(ErrorKind::Config, message));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn numbering(&self, hostname: &str) -> Option<Numbering> {
+        if self.numberings.is_empty() {
+            return None;
+        }
+        let hostname = normalized(hostname);
+        let by_pattern = || self.numberings.get(&format!("*.{}", hostname.split_once('.')?.1));
+        self.numberings.get(&hostname).or_else(by_pattern).copied()
     }
 
     pub(crate) fn get(&self, kid: &[u8]) -> Option<&TrustedKey> {

@@ -8,7 +8,7 @@ use toml::Spanned;
 use toml::value::Datetime;
 
 use super::certificates::Authorities;
-use super::{PublicKey, TrustStore, TrustedKey, decode};
+use super::{Numbering, PublicKey, TrustStore, TrustedKey, decode};
 use crate::error::{Error, ErrorKind, Position, Result, printable};
 
 #[derive(Deserialize)]
@@ -21,6 +21,15 @@ struct File {
     crl: Vec<PathBuf>,
     #[serde(default)]
     key: Vec<Spanned<Key>>,
+    #[serde(default)]
+    publisher: Vec<Spanned<Publisher>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Publisher {
+    hostnames: Vec<String>,
+    numbering: String,
 }
 
 #[derive(Deserialize)]
@@ -75,8 +84,25 @@ fn read(text: &[u8], folder: &Path) -> Result<TrustStore> {
         let added = key.trusted(folder, &mut authorities).and_then(|t| store.insert(key.kid()?, t));
         added.map_err(|error| at(error, entry.span().start))?;
     }
+    for entry in &file.publisher {
+        entry.get_ref().add_to(&mut store).map_err(|error| at(error, entry.span().start))?;
+    }
     authorities.finish()?;
     Ok(store)
+}
+
+impl Publisher {
+    fn add_to(&self, store: &mut TrustStore) -> Result<()> {
+        let numbering = match self.numbering.as_str() {
+            "host" => Numbering::Host,
+            "subscription" => Numbering::Subscription,
+            _ => return Err(invalid("numbering is \"host\" or \"subscription\"")),
+        };
+        if self.hostnames.is_empty() {
+            return Err(invalid("a publisher needs at least one of hostnames"));
+        }
+        self.hostnames.iter().try_for_each(|hostname| store.set_numbering(hostname, numbering))
+    }
 }
 
 impl Key {

@@ -3,7 +3,7 @@
 use super::Plugin;
 use crate::canonical::{Encoding, cbor};
 use crate::document::IETF_PREFIX;
-use crate::schema::{PLUGIN_MODULES, YangModule, rendering};
+use crate::schema::{PLUGIN_MODULES, YangModule, library_module, rendering};
 
 /// The containers down to the envelope's capabilities.
 pub(super) const PATH: [(&str, &str); 3] = [
@@ -18,6 +18,15 @@ impl Plugin {
     pub fn modules(&self) -> Vec<YangModule> {
         let profile = self.identity().signer.profile;
         PLUGIN_MODULES.iter().filter_map(|(name, _)| rendering(name, profile)).collect()
+    }
+
+    /// The module that adds `augmented-by` to the YANG library. A strict collector finds the
+    /// `provenance` leaf only by those entries, and drops every signed message without them.
+    /// [`YangModule::augments`] gives the entries for each of the [`modules`](Self::modules).
+    ///
+    /// It is not among those, because it needs `ietf-yang-library`, which a host may leave out.
+    pub fn library_module(&self) -> YangModule {
+        library_module()
     }
 
     /// The plugin's part of `system-capabilities` as it is now, for the host to merge into its own.

@@ -8,6 +8,9 @@ use crate::cose::Profile;
 use crate::document::{Placement, SignatureLeaves, Stamp};
 use crate::error::{Error, Result};
 
+/// The counter of [`Plugin::emit`], which began with the run.
+pub(super) const OWN_COUNTER: i64 = 0;
+
 impl Plugin {
     /// Writes the envelope around `notification` with the next sequence number, and signs it.
     /// Send the bytes as they are: a transport may frame them, and may not change them.
@@ -16,18 +19,38 @@ impl Plugin {
     /// the gap. A notification that is emitted again is not signed again, unless the signature is
     /// bound or the profile is `reference`, since those cover the header.
     pub fn emit(&self, notification: &Notification) -> Result<Vec<u8>> {
-        self.emit_numbered(notification, self.next_number.fetch_add(1, Ordering::Relaxed))
+        let number = self.next_number.fetch_add(1, Ordering::Relaxed);
+        self.emit_counted(notification, number, Some(OWN_COUNTER))
     }
 
     /// [`emit`](Self::emit), for a host that counts for itself, such as once for each receiver.
     pub fn emit_numbered(&self, notification: &Notification, number: u32) -> Result<Vec<u8>> {
+        self.emit_counted(notification, number, None)
+    }
+
+    /// Names a further counter, whose numbers start at 1 now and never start again.
+    #[cfg(feature = "server")]
+    pub(crate) fn new_counter(&self) -> i64 {
+        let uptime = self.identity().signer.run.map_or(0, |run| run.uptime());
+        let mut last = crate::sync::lock(&self.last_counter);
+        *last = uptime.max(*last + 1);
+        *last
+    }
+
+    /// `counter` names the counter that `number` is from, unless that is the host's.
+    pub(crate) fn emit_counted(
+        &self,
+        notification: &Notification,
+        number: u32,
+        counter: Option<i64>,
+    ) -> Result<Vec<u8>> {
         let job = Job { identity: self.identity(), notification, number };
         if !self.is_enabled() {
             return job.envelope(None);
         }
         let sign = || {
             let (signer, envelope) = (&job.identity.signer, job.envelope(None)?);
-            let mut unsigned = signer.prepare(&envelope, &Placement::finished_envelope())?;
+            let mut unsigned = signer.prepare(&envelope, &Placement::finished_envelope(counter))?;
             let signature = signer.key.sign(unsigned.message())?;
             job.identity.record_message(signer.seal(unsigned, signature)?)
         };
@@ -44,7 +67,7 @@ impl Plugin {
     /// [`emit`](Self::emit), through [`Signer::sign_async`](crate::Signer::sign_async).
     pub async fn emit_async(&self, notification: &Notification) -> Result<Vec<u8>> {
         let number = self.next_number.fetch_add(1, Ordering::Relaxed);
-        self.emit_numbered_async(notification, number).await
+        self.emit_counted_async(notification, number, Some(OWN_COUNTER)).await
     }
 
     /// [`emit_numbered`](Self::emit_numbered), through
@@ -53,6 +76,15 @@ impl Plugin {
         &self,
         notification: &Notification,
         number: u32,
+    ) -> Result<Vec<u8>> {
+        self.emit_counted_async(notification, number, None).await
+    }
+
+    async fn emit_counted_async(
+        &self,
+        notification: &Notification,
+        number: u32,
+        counter: Option<i64>,
     ) -> Result<Vec<u8>> {
         let job = Job { identity: self.identity(), notification, number };
         if !self.is_enabled() {
@@ -63,7 +95,7 @@ impl Plugin {
                 return job.envelope(Some(&message));
             }
             let (signer, envelope) = (&job.identity.signer, job.envelope(None)?);
-            let mut unsigned = signer.prepare(&envelope, &Placement::finished_envelope())?;
+            let mut unsigned = signer.prepare(&envelope, &Placement::finished_envelope(counter))?;
             let signature = signer.key.sign_async(unsigned.message()).await?;
             job.envelope(Some(
                 &job.remember(job.identity.record_message(signer.seal(unsigned, signature)?)?),
@@ -91,7 +123,7 @@ impl Plugin {
         if !self.is_enabled() {
             return Ok(envelope.to_vec());
         }
-        let (identity, placement) = (self.identity(), Placement::finished_envelope());
+        let (identity, placement) = (self.identity(), Placement::finished_envelope(None));
         self.count(
             identity
                 .signer
@@ -106,7 +138,7 @@ impl Plugin {
         if !self.is_enabled() {
             return Ok(envelope.to_vec());
         }
-        let (identity, placement) = (self.identity(), Placement::finished_envelope());
+        let (identity, placement) = (self.identity(), Placement::finished_envelope(None));
         self.count(
             identity
                 .signer
@@ -177,8 +209,12 @@ struct Job<'a> {
 impl Job<'_> {
     fn envelope(&self, signature: Option<&[u8]>) -> Result<Vec<u8>> {
         let Identity { signer, hostname, .. } = &*self.identity;
-        let origin = Some((hostname.as_str(), self.number));
-        let stamp = Stamp { event_time: &self.notification.time, origin, signature };
+        let stamp = Stamp {
+            event_time: &self.notification.time,
+            hostname: Some(hostname),
+            sequence_number: Some(self.number),
+            signature,
+        };
         let envelope = self.notification.event.envelope(&stamp, &signer.sids, signer.profile);
         signer.limits.check_size(envelope.len()).map(|()| envelope)
     }

@@ -5,7 +5,7 @@ use super::{Notification, Plugin};
 use crate::canonical::Encoding;
 use crate::document::Sids;
 use crate::error::{Error, ErrorKind, Result};
-use crate::schema::{DataNode, NodeKind, PLUGIN_MODULES, load_module};
+use crate::schema::{DataNode, NodeKind, PLUGIN_MODULES, add_augmented_by, load_module};
 use crate::yang::context::Context;
 use crate::yang::data::DataTree;
 
@@ -27,6 +27,17 @@ impl Plugin {
             "ietf-yang-instance-data-provenance",
         ];
         self.load(context, &names.map(|name| (name, &[][..])))
+    }
+
+    /// Loads the [`library_module`](Self::library_module), for a host that has a YANG library.
+    pub fn load_library_module(&self, context: &mut Context) -> Result<()> {
+        self.load(context, &[(self.library_module().name, &[])])
+    }
+
+    /// Adds `augmented-by` to the YANG library in the host's operational tree, for the plugin's modules
+    /// and the host's own. Call it after the library has been put there.
+    pub fn advertise_augments(&self, tree: &mut DataTree<'_>) -> Result<()> {
+        add_augmented_by(tree)
     }
 
     fn load(&self, context: &mut Context, modules: &[(&str, &[&str])]) -> Result<()> {

@@ -13,7 +13,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 pub use notification::Notification;
 pub use record::Recorder;
 
-use crate::document::{DocumentSigner, Report, Verifier};
+use crate::document::{DocumentSigner, Report, Run, Verifier};
 use crate::error::{Error, ErrorKind, Result, printable};
 use crate::keys::{Signer, TRIAL, TrustStore, TrustedKey, show_kid};
 
@@ -36,6 +36,9 @@ pub struct Plugin {
     identity: RwLock<Arc<Identity>>,
     enabled: AtomicBool,
     next_number: AtomicU32,
+    /// The name of the newest counter.
+    #[cfg(feature = "server")]
+    last_counter: std::sync::Mutex<i64>,
     signed: AtomicU64,
     failed: AtomicU64,
 }
@@ -60,15 +63,17 @@ pub struct PluginCounters {
 impl Plugin {
     /// A plugin that is enabled, and writes `hostname` into each envelope.
     pub fn new(signer: DocumentSigner, hostname: &str) -> Result<Self> {
-        signer.header(None, None)?;
+        signer.plain_header()?;
         Ok(Self {
             identity: RwLock::new(Arc::new(Identity {
-                signer,
+                signer: DocumentSigner { run: Some(Run::start()?), ..signer },
                 hostname: checked(hostname)?,
                 recorder: None,
             })),
             enabled: AtomicBool::new(true),
             next_number: AtomicU32::new(1),
+            #[cfg(feature = "server")]
+            last_counter: emit::OWN_COUNTER.into(),
             signed: AtomicU64::new(0),
             failed: AtomicU64::new(0),
         })
@@ -115,7 +120,7 @@ impl Plugin {
     /// ```
     pub fn rotate(&self, key: impl Signer + 'static, kid: impl Into<Vec<u8>>) -> Result<()> {
         let new = DocumentSigner { key: Arc::new(key), kid: kid.into(), ..self.signer() };
-        new.header(None, None)?;
+        new.plain_header()?;
         let signature = new.checked(new.key.sign(TRIAL)?)?;
         let is_wrong =
             |public: crate::PublicKey| !public.verifies(new.key.algorithm(), TRIAL, &signature);

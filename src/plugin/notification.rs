@@ -5,8 +5,8 @@ use std::time::SystemTime;
 
 use super::Identity;
 use crate::canonical::{Encoding, Limits};
-use crate::document::{Document, Event, Input, Sids};
-use crate::error::{Error, ErrorKind, Result};
+use crate::document::{Document, Event, Input, Sids, event_time};
+use crate::error::Result;
 use crate::sync::lock;
 
 /// A COSE_Sign1, and who made it.
@@ -34,17 +34,18 @@ impl Notification {
     /// Takes a notification in XML, JSON or CBOR, within the default [`Limits`].
     ///
     /// If it is in an RFC 5277 or RESTCONF header, that gives the event time. Otherwise it is now.
+    /// A `sysName` or `sequenceNumber` there gives way to the plugin's own in an envelope.
     pub fn new(notification: &[u8]) -> Result<Self> {
         let (limits, sids) = (Limits::default(), Sids::default());
         let input = Input::read(notification, &limits)?;
-        let mut event = Event::read(Document { tree: &input.parse(&limits)?, sids: &sids })?;
-        let time = event.time.take().map_or_else(|| date_and_time(SystemTime::now()), Ok)?;
+        let event = Event::read(Document { tree: &input.parse(&limits)?, sids: &sids })?;
+        let time = event.time_or_now()?;
         Ok(Self { event, time, signature: Mutex::default(), signing: Mutex::default() })
     }
 
     /// Sets the event time, which is written in UTC to the microsecond.
     pub fn event_time(mut self, time: SystemTime) -> Result<Self> {
-        self.time = date_and_time(time)?;
+        self.time = event_time(time)?;
         Ok(self)
     }
 
@@ -66,11 +67,4 @@ impl Notification {
     pub(super) fn turn(&self) -> MutexGuard<'_, ()> {
         lock(&self.signing)
     }
-}
-
-fn date_and_time(time: SystemTime) -> Result<String> {
-    let text = jiff::Timestamp::try_from(time).map(|time| format!("{time:.6}"));
-    text.ok().filter(|text| !text.starts_with('-')).ok_or_else(|| {
-        Error::new(ErrorKind::Config, "the event time is outside the years 0 to 9999")
-    })
 }

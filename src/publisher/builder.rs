@@ -35,6 +35,9 @@ const RFC_MODULES: &[(&str, &[&str])] = &[
 const RENDERED_MODULES: &[(&str, &[&str])] = &[
     ("ietf-restconf-subscribed-notifications", &[]),
     ("ietf-yp-observation", &[]),
+    ("ietf-yang-revisions", &[]),
+    ("ietf-yang-semver", &[]),
+    ("ietf-yang-push-revision", &["yang-push-revision-supported"]),
     ("ietf-subscribed-notif-receivers", &[]),
     ("ietf-udp-client", &["local-binding"]),
     ("ietf-udp-notif-transport", &["encode-cbor"]),
@@ -191,6 +194,7 @@ impl PublisherBuilder {
             load_module(&mut context, name, features, Profile::default())?;
         }
         self.plugin.load_modules(&mut context)?;
+        self.plugin.load_library_module(&mut context)?;
         for (name, features) in RENDERED_MODULES {
             load_module(&mut context, name, features, Profile::default())?;
         }

@@ -9,7 +9,7 @@ use super::changes::Changes;
 use super::notice::{Encoded, Notice, SN, YP};
 use super::receiver::Outgoing;
 use super::terms::Terms;
-use super::{Caller, Channel, Reader, Receiver, Setting};
+use super::{Caller, Channel, Reader, Receiver, Setting, versions};
 use crate::Result;
 use crate::schema::Data;
 
@@ -226,6 +226,7 @@ impl Flow {
     pub fn announce(&self, setting: &Setting, name: &str, now: Timestamp) {
         let notice = Notice::new(setting, SN, name, self.id).and_then(|mut notice| {
             self.terms.write(&mut notice)?;
+            versions::announce(setting, &self.terms, &mut notice)?;
             match &self.uri {
                 Some(uri) => notice.with("ietf-restconf-subscribed-notifications:uri", uri),
                 None if self.is_configured() => {
@@ -238,7 +239,8 @@ impl Flow {
     }
 
     fn send_notice(&self, setting: &Setting, notice: Result<Notice>, now: Timestamp) {
-        match notice.and_then(|notice| setting.encode(&notice.data, self.terms.encoding, now)) {
+        match notice.and_then(|notice| setting.encode_state(&notice.data, self.terms.encoding, now))
+        {
             Ok(encoded) => self.queue(encoded, None),
             Err(error) => self.receiver.lose(error),
         }

@@ -25,6 +25,7 @@ mod subscribe;
 mod subtree;
 mod terms;
 mod updates;
+mod versions;
 mod xpath;
 
 #[cfg(test)]

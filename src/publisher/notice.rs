@@ -5,8 +5,10 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::{RpcError, Setting};
+use crate::canonical::{Node, Tree};
+use crate::document::collector_form;
 use crate::schema::{Data, DataNode};
-use crate::{Encoding, Notification, Result, Verifier};
+use crate::{Encoding, Limits, Notification, Result, Verifier};
 
 pub(super) const SN: &str = "ietf-subscribed-notifications";
 pub(super) const YP: &str = "ietf-yang-push";
@@ -38,6 +40,11 @@ impl Notice {
         Ok(self.data.set(&format!("{}/{leaf}", self.path), value)?)
     }
 
+    /// Writes a time so that a collector that parses it and writes it again changes nothing.
+    pub fn set_time(&mut self, leaf: &str, time: Timestamp) -> Result<()> {
+        Ok(self.data.set_verbatim(&format!("{}/{leaf}", self.path), &collector_form(time))?)
+    }
+
     pub fn with(mut self, leaf: &str, value: impl ToString) -> Result<Self> {
         self.set(leaf, value).map(|()| self)
     }
@@ -51,6 +58,26 @@ impl Setting {
         time: Timestamp,
     ) -> Result<Encoded> {
         Encoded::new(&event.print(encoding, &self.sids)?, time)
+    }
+
+    /// [`encode`](Self::encode), for a state notification. In JSON libyang leaves out the module of an
+    /// identity where it may, and a collector puts it back, which would break the signature.
+    pub(super) fn encode_state(
+        &self,
+        event: &Data,
+        encoding: Encoding,
+        time: Timestamp,
+    ) -> Result<Encoded> {
+        let mut printed = event.print(encoding, &self.sids)?;
+        let leaves = event.root().into_iter().flat_map(DataNode::children);
+        for leaf in leaves.filter(|leaf| encoding == Encoding::Json && leaf.is_identity()) {
+            let tree = Tree::parse(&printed, encoding, Limits::default())?;
+            let member = tree.root().children().next().and_then(|own| own.member(leaf.name()));
+            if let (Some(span), Some(qualified)) = (member.map(Node::value_span), leaf.value()) {
+                printed.splice(span, format!("\"{qualified}\"").into_bytes());
+            }
+        }
+        Encoded::new(&printed, time)
     }
 
     /// Refuses a client's data that would spoil the messages in which others are sent it.

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
@@ -35,6 +35,8 @@ pub(crate) struct Receiver {
     most_bytes: usize,
     queue: Mutex<Queue>,
     ready: Notify,
+    /// Tells this receiver's numbers from those of all others, from its first envelope on.
+    counter: OnceLock<i64>,
 }
 
 #[derive(Default)]
@@ -94,6 +96,7 @@ impl Receiver {
             most_bytes: setting.limits.queue_bytes.max(1),
             queue: Mutex::default(),
             ready: Notify::new(),
+            counter: OnceLock::new(),
         })
     }
 
@@ -200,7 +203,8 @@ impl Receiver {
             Err(error) if would_come_again(&error) => None,
             filled => filled?.filter(|own| own.without_envelope().len() <= message.largest),
         };
-        self.plugin.emit_numbered(filled.as_ref().unwrap_or(shared), number)
+        let counter = *self.counter.get_or_init(|| self.plugin.new_counter());
+        self.plugin.emit_counted(filled.as_ref().unwrap_or(shared), number, Some(counter))
     }
 
     /// Signs the next few messages. This blocks for as long as the signer does, and one receiver

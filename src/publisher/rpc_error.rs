@@ -104,6 +104,9 @@ impl RpcError {
             "datastore-not-subscribable" | "no-such-subscription-resync" | "period-unsupported" => {
                 (YP, Tag::InvalidValue)
             }
+            "revision-unsupported" | "version-unsupported" => {
+                (super::versions::YPR, Tag::InvalidValue)
+            }
             _ => (SN, Tag::InvalidValue),
         };
         let mut error = Self::new(tag, message).app_tag(format!("{module}:{identity}"));

@@ -25,6 +25,15 @@ pub(crate) struct Pattern {
 }
 
 impl Pattern {
+    pub(super) fn has_module(&self) -> bool {
+        self.module.is_some()
+    }
+
+    pub(super) fn names_module(&self, module: &str) -> bool {
+        self.module.as_deref() == Some(module)
+            || self.children.iter().any(|child| child.names_module(module))
+    }
+
     /// The filter that an `anydata` node holds.
     pub(super) fn all_in(holder: DataNode<'_>) -> Result<Vec<Self>, RpcError> {
         let all = Self::children_of(holder, None);

@@ -5,7 +5,8 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::filter::Filter;
-use super::notice::{Notice, SN, YP, date_and_time};
+use super::notice::{Notice, SN, YP};
+use super::versions::check_demands;
 use super::{RpcError, Setting, Tag};
 use crate::error::printable;
 use crate::schema::{Data, DataNode};
@@ -110,6 +111,7 @@ impl Selection {
 impl Terms {
     /// Reads `establish-subscription`, or a configured subscription.
     pub fn read(node: DataNode<'_>, running: &Data, usual: Encoding) -> Result<Self, RpcError> {
+        check_demands(node, running.schema())?;
         let missing = |what: &str, message| {
             RpcError::new(Tag::MissingElement, message).with("bad-element", what)
         };
@@ -160,6 +162,7 @@ impl Terms {
 
     /// These terms after `modify-subscription`. What it does not name stays as it is.
     pub fn modified(&self, input: DataNode<'_>, running: &Data) -> Result<Self, RpcError> {
+        check_demands(input, running.schema())?;
         let mut target = self.target.clone();
         if input.get("datastore") != self.datastore().map(Datastore::identity) {
             return Err(RpcError::invalid("a subscription's stream or datastore cannot change"));
@@ -224,7 +227,7 @@ impl Terms {
     /// Writes the terms into a state notification or an entry of `/subscriptions`.
     pub fn write(&self, out: &mut Notice) -> Result<()> {
         let time = |out: &mut Notice, leaf: &str, time: Option<Timestamp>| {
-            time.map_or(Ok(()), |time| out.set(leaf, date_and_time(time)))
+            time.map_or(Ok(()), |time| out.set_time(leaf, time))
         };
         match &self.target {
             Target::Stream { name, replay_from } => {

@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::filter::Filter;
 use super::flow::{Flow, State};
-use super::notice::{Notice, YP, after, date_and_time};
+use super::notice::{Notice, YP, after};
 use super::terms::{Target, Terms, centiseconds};
 use super::{Datastore, Reader, Setting};
 use crate::Result;
@@ -195,8 +195,8 @@ impl Flow {
         point: &str,
         seen: Timestamp,
     ) -> Result<Notice> {
-        Notice::new(setting, YP, name, self.id)?
-            .with("ietf-yp-observation:timestamp", date_and_time(seen))?
-            .with("ietf-yp-observation:point-in-time", point)
+        let mut notice = Notice::new(setting, YP, name, self.id)?;
+        notice.set_time("ietf-yp-observation:timestamp", seen)?;
+        notice.with("ietf-yp-observation:point-in-time", point)
     }
 }

@@ -7,7 +7,7 @@
 mod modules;
 
 pub use modules::YangModule;
-pub(crate) use modules::{PLUGIN_MODULES, rendering};
+pub(crate) use modules::{PLUGIN_MODULES, library_module, rendering};
 
 #[cfg(any(feature = "yang2", feature = "yang5"))]
 mod libyang;

@@ -12,13 +12,27 @@ pub(crate) const PLUGIN_MODULES: &[(&str, &[&str])] = &[
     ("ietf-yp-provenance", &[]),
 ];
 
+/// The modules that each of those augments.
+pub(super) const AUGMENTS: &[(&str, &[&str])] = &[
+    ("ietf-notification-capabilities", &["ietf-system-capabilities"]),
+    ("ietf-yp-notification", &["ietf-notification-capabilities", "ietf-subscribed-notifications"]),
+    ("ietf-yp-provenance", &["ietf-yp-notification"]),
+    (LIBRARY[0].0, &["ietf-yang-library"]),
+];
+
 macro_rules! renderings {
     ($($name:literal @ $revision:literal),* $(,)?) => {
         &[$(($name, $revision, include_str!(concat!("../../yang/", $name, "@", $revision, ".yang")))),*]
     };
 }
 
-const RENDERINGS: &[(&str, &str, &str)] = renderings![
+/// A module's name, revision and text.
+type Rendering = (&'static str, &'static str, &'static str);
+
+/// The module that adds `augmented-by` to the YANG library.
+const LIBRARY: &[Rendering; 1] = renderings!["ietf-yang-library-augmentedby" @ "2025-05-28"];
+
+const RENDERINGS: &[Rendering] = renderings![
     "ietf-notification-capabilities" @ "2022-02-17",
     "ietf-restconf-subscribed-notifications" @ "2019-11-17",
     "ietf-subscribed-notif-receivers" @ "2026-06-30",
@@ -32,6 +46,9 @@ const RENDERINGS: &[(&str, &str, &str)] = renderings![
     "ietf-yang-instance-data-provenance" @ "2025-07-07",
     "ietf-yang-provenance" @ "2025-05-09",
     "ietf-yang-provenance-annotation" @ "2024-06-30",
+    "ietf-yang-push-revision" @ "2025-08-29",
+    "ietf-yang-revisions" @ "2024-06-04",
+    "ietf-yang-semver" @ "2024-07-02",
     "ietf-yp-notification" @ "2026-05-11",
     "ietf-yp-observation" @ "2026-05-11",
     "ietf-yp-provenance" @ "2025-05-09",
@@ -51,6 +68,8 @@ pub struct YangModule {
     pub features: &'static [&'static str],
     /// The module as clients should see it.
     pub text: String,
+    /// The modules whose entries in the YANG library must list this one under `augmented-by`.
+    pub augments: &'static [&'static str],
 }
 
 impl YangModule {
@@ -63,9 +82,18 @@ impl YangModule {
 
 /// This project's rendering of the module `name`, if it has one.
 pub(crate) fn rendering(name: &str, profile: Profile) -> Option<YangModule> {
-    let (name, revision, text) = *RENDERINGS.iter().find(|module| module.0 == name)?;
+    let found = RENDERINGS.iter().chain(LIBRARY).find(|module| module.0 == name)?;
+    Some(module(*found, profile))
+}
+
+pub(crate) fn library_module() -> YangModule {
+    module(LIBRARY[0], Profile::default())
+}
+
+fn module((name, revision, text): Rendering, profile: Profile) -> YangModule {
     let features = PLUGIN_MODULES.iter().find(|module| module.0 == name).map_or(&[][..], |m| m.1);
-    Some(YangModule { name, revision, features, text: for_profile(name, text, profile) })
+    let augments = AUGMENTS.iter().find(|module| module.0 == name).map_or(&[][..], |m| m.1);
+    YangModule { name, revision, features, text: for_profile(name, text, profile), augments }
 }
 
 /// The profiles disagree on the annotation module's namespace.

@@ -43,7 +43,7 @@ impl Log {
     fn sign(&self, signer: &DocumentSigner, size: u64, root: &Hash) -> Result<Signature> {
         let (algorithm, tree) = (signer.key.algorithm(), (TREE.into(), RFC9162_SHA256.into()));
         let protected =
-            protected_header(algorithm, &signer.kid, Profile::default(), None, Some(tree))?;
+            protected_header(algorithm, &signer.kid, Profile::default(), None, vec![tree])?;
         let mut content = Content::from(&root[..]);
         let message = content.frame(Structure::Payload(&protected));
         let is_right = |kept: &Vec<u8>| {

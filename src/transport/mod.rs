@@ -23,9 +23,8 @@ pub(crate) use udp::Reassembly;
 pub use udp::UdpListener;
 pub use user::User;
 
+use crate::canonical::xml::NETCONF_NAMESPACE;
 use crate::{Error, ErrorKind};
-
-const NETCONF_NAMESPACE: &str = "urn:ietf:params:xml:ns:netconf:base:1.0";
 
 fn protocol_error(message: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Protocol, message)

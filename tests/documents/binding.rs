@@ -30,7 +30,7 @@ fn a_header_reads_the_same_in_each_spelling_that_keeps_its_signature() {
     let spellings: [&[(&str, &str)]; 3] = [
         &[
             (">41<", ">&#52;1<"),
-            (">41<", ">4<![CDATA[1]]><"),
+            (">41<", "><![CDATA[41]]><"),
             ("T08", "&#84;08"),
             (">7<", ">&#55;<"),
         ],
@@ -139,4 +139,112 @@ fn binding_can_be_required() {
         "failed: the signature is right but not bound",
     );
     assert!(strict.verify(&sign(&signer.bind(true), JSON_ENVELOPE)).unwrap().is_valid());
+}
+
+/// The envelope in each encoding with this event time.
+fn envelopes_at(time: &str) -> [Vec<u8>; 3] {
+    let at = |envelope: &str| envelope.replace("2026-03-01T08:00:00Z", time);
+    three(&at(XML_ENVELOPE), &at(JSON_ENVELOPE))
+}
+
+/// `signed` with another event time, whose length CBOR has to state.
+fn respelled(signed: &[u8], old: &str, new: &str) -> Vec<u8> {
+    match signed[0].is_ascii() {
+        true => swap(signed, old, new),
+        false => swap(signed, encode(&old.into()), encode(&new.into())),
+    }
+}
+
+#[test]
+fn an_event_time_may_be_spelled_again_as_the_same_instant_and_no_other() {
+    let (signer, verifier) = pair();
+    let signer = signer.bind(true);
+    let same = [
+        "2026-03-01T00:00:00.120Z",
+        "2026-03-01T00:00:00.120000Z",
+        "2026-03-01T00:00:00.120000000+00:00",
+        "2026-03-01T00:00:00.12-00:00",
+        "2026-03-01T05:45:00.1200+05:45",
+        "2026-02-28T20:30:00.12-03:30",
+    ];
+    let other = [
+        "2026-03-01T00:00:00.121Z",
+        "2026-03-01T00:00:00.1200000000001Z",
+        "2026-03-01T00:00:00Z",
+        "2026-03-01T00:00:00.120+01:00",
+        "2026-03-01 00:00:00.120Z",
+    ];
+    for old in same {
+        for signed in envelopes_at(old).map(|own| sign(&signer, own)) {
+            let verdict = |new| verifier.verify(&respelled(&signed, old, new)).unwrap().verdict;
+            assert_eq!(same.map(verdict), [Verdict::Valid; 6], "{old}");
+            assert_eq!(other.map(verdict), [Verdict::Failed; 5], "{old}");
+            let renamed = swap(&respelled(&signed, old, same[0]), "router1.", "router2.");
+            assert!(!verifier.verify(&renamed).unwrap().is_valid());
+        }
+    }
+}
+
+#[test]
+fn a_respelled_time_verifies_in_what_the_first_release_signed() {
+    let folder = fixture("stored-0.1");
+    let verifier =
+        Verifier::with_key(PublicKey::from_file(folder.join("state/signing.pem.pub")).unwrap());
+    for encoding in ["xml", "json", "cbor"] {
+        let signed = read(folder.join(format!("documents/envelope-bound.{encoding}")));
+        let old = verifier.verify(&signed).unwrap().envelope.unwrap().event_time.unwrap();
+        let new = format!("{:.9}", old.parse::<jiff::Timestamp>().unwrap()).replace('Z', "+00:00");
+        assert!(verifier.verify(&respelled(&signed, &old, &new)).unwrap().is_valid());
+    }
+}
+
+#[test]
+fn a_value_cannot_be_cut_after_signing() {
+    let (signer, verifier) = pair();
+    let signer = signer.bind(true);
+    let document = XML_ENVELOPE.replace("Malmö", "up  ");
+    let cuts = [
+        ("eth0", "eth<![CDATA[0]]>"),
+        ("eth0", "<![CDATA[eth]]>0"),
+        ("eth0", "<![CDATA[e]]><![CDATA[th0]]>"),
+        ("eth0", "<![CDATA[]]>eth0"),
+        ("up  ", "up<!---->  "),
+        ("up  ", "up <!----> "),
+        (">41<", ">4<![CDATA[1]]><"),
+    ];
+    for (old, new) in cuts {
+        assert_says(
+            verifier.verify(&swap(&sign(&signer, &document), old, new)).unwrap(),
+            "failed: a value was cut",
+        );
+        // What the signer itself wrote so is valid, also once it is written plainly. Another cut is not.
+        let signed = sign(&signer, document.replace(old, new));
+        assert!(verifier.verify(&signed).unwrap().is_valid());
+        assert!(verifier.verify(&swap(&signed, new, old)).unwrap().is_valid());
+        assert!(
+            !verifier.verify(&swap(&signed, "l2vlan", "l2<![CDATA[vlan]]>")).unwrap().is_valid()
+        );
+    }
+}
+
+#[test]
+fn a_number_cannot_gain_digits_after_signing() {
+    let (signer, verifier) = pair();
+    let signer = signer.bind(true);
+    let with = |number: &str| JSON_ENVELOPE.replace("true", number);
+    for (old, new, is_valid) in [
+        ("1500", "1499.99999999999999999", false),
+        ("1500", "1500.00000000000000001", false),
+        ("1500", "14.9999999999999999999e2", false),
+        ("0", "1e-400", false),
+        ("0.5", "0.49999999999999999999", false),
+        ("1500", "1.5e3", true),
+        ("0.1", "0.10000000000000001", true),
+        ("3.14159265358979323846", "3.141592653589793", true),
+    ] {
+        let signed = sign(&signer, with(old));
+        assert!(verifier.verify(&signed).unwrap().is_valid());
+        let changed = swap(&signed, format!(":{old}}}"), format!(":{new}}}"));
+        assert_eq!(verifier.verify(&changed).unwrap().is_valid(), is_valid, "{new}");
+    }
 }

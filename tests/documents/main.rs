@@ -6,6 +6,7 @@ mod support;
 mod binding;
 mod countersignatures;
 mod forgeries;
+mod headers;
 mod limits;
 mod methods;
 mod misreadings;

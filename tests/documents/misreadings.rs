@@ -12,7 +12,7 @@ fn is_valid(verifier: &Verifier, document: &[u8]) -> bool {
 
 /// A CBOR envelope with one more member, whose key is given as bytes.
 fn with_member(signed: &[u8], key: &[u8]) -> Vec<u8> {
-    let mut changed = [signed, key, b"\xa1\x61x\x01"].concat();
+    let mut changed = [signed, key, b"\x01"].concat();
     let envelope = changed.iter().skip(1).position(|byte| (0xa1..0xb0).contains(byte)).unwrap() + 1;
     changed[envelope] += 1;
     changed
@@ -106,13 +106,52 @@ fn another_hosts_envelope_beside_what_a_key_signs() {
 }
 
 #[test]
-fn a_label_under_which_readers_disagree() {
+fn a_json_or_cbor_signature_under_the_name_of_a_node_beside_it() {
     let (signer, verifier) = pair();
-    let signed = sign(&signer, XML_ENVELOPE.replace("Malmö", r"C:\a"));
+    let document = r#"{"m:c":{"mtu":1500,"@":{"m:origin":"x"}}}"#;
+    for encode in [|json: &str| json.as_bytes().to_vec(), |json: &str| to_cbor(json)] {
+        let signed = signer.sign(&encode(document), &Placement::leaf("x:sig")).unwrap();
+        assert!(is_valid(&verifier, &swap(&signed, "x:sig", "x:any")));
+        for name in ["x:mtu", "m:mtu", "x:MTU"] {
+            assert_says(
+                verifier.verify(&swap(&signed, "x:sig", name)).unwrap_err(),
+                "name of a node beside it",
+            );
+            assert!(signer.sign(&encode(document), &Placement::leaf(name)).is_err());
+        }
+    }
+    let signed = signer.sign(document.as_bytes(), &Placement::new(Method::Annotation)).unwrap();
     assert!(!is_valid(
         &verifier,
-        &[br#"<?xml version="1.0" encoding="Shift_JIS"?>"#, &signed[..]].concat()
+        &swap(&signed, "ietf-yang-provenance-annotation:provenance", "ypmd:origin")
     ));
+}
+
+/// `test_charsets.py` compares every character that is accepted with other readers.
+#[test]
+fn a_label_under_which_readers_disagree() {
+    let (signer, verifier) = pair();
+    let saved = |label: &str, value: &str, bytes: &[u8]| {
+        let signed = sign(&signer, XML_ENVELOPE.replace("Malmö", value));
+        let prolog = format!(r#"<?xml version="1.0" encoding="{label}"?>"#);
+        verifier.verify(&[prolog.as_bytes(), &swap(&signed, value, bytes)].concat())
+    };
+    assert!(saved("ISO-8859-1", "ö", b"\xf6").unwrap().is_valid());
+    assert_says(saved("ISO-8859-1", "\u{80}", b"\x80").unwrap_err(), "readers disagree");
+    if cfg!(feature = "files") {
+        assert!(saved("windows-1252", "€", b"\x80").unwrap().is_valid());
+        assert!(saved("Shift_JIS", "日本", b"\x93\xfa\x96\x7b").unwrap().is_valid());
+        for (label, value, bytes) in [
+            ("Shift_JIS", "日\\", &b"\x93\xfa\\"[..]),
+            ("Shift_JIS", "\u{ff5e}", b"\x81\x60"),
+            ("ISO-8859-9", "€", b"\x80"),
+            ("iso-ir-100", "€", b"\x80"),
+            ("GB2312", "·", b"\xa1\xa4"),
+            ("windows-1258", "a\u{301}", b"a\xec"),
+        ] {
+            assert_says(saved(label, value, bytes).unwrap_err(), "readers disagree");
+        }
+    }
 }
 
 #[test]

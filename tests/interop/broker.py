@@ -1,7 +1,8 @@
-"""The Tansu broker on loopback, behind a relay that can be cut to stage an outage."""
+"""Tansu on loopback, behind a relay that stages outages and applies Kafka's batch limit."""
 
 import contextlib
 import socket
+import struct
 import threading
 import time
 from pathlib import Path
@@ -12,6 +13,14 @@ from confluent_kafka.admin import AdminClient, NewTopic
 from product import PATIENCE, Process
 
 PARTITIONS = 4
+PRODUCE, MESSAGE_TOO_LARGE = 0, 10
+
+
+def frame(stream):
+    """The next request or reply with its length, or nothing at the end."""
+    head = stream.read(4)
+    body = stream.read(int.from_bytes(head))
+    return head + body if len(head) == 4 and len(body) == int.from_bytes(head) else b""
 
 
 class Broker:
@@ -26,11 +35,16 @@ class Broker:
             *("--advertised-listener-url", f"tcp://{self.address}"),
             *("--storage-engine", "memory://tansu/"),
         )
+        # Each topic's max.message.bytes, and the number of batches that it has refused.
+        self.limits, self.refused = {}, 0
         threading.Thread(target=self.accept, daemon=True).start()
         self.settings = {"bootstrap.servers": self.address, "log_level": 0}
-        admin = AdminClient(self.settings)
-        for made in admin.create_topics(
-            [NewTopic(name, PARTITIONS, 1) for name in ["in", "good", "bad"]]
+        self.admin = AdminClient(self.settings)
+        self.create("in", "good", "bad")
+
+    def create(self, *names):
+        for made in self.admin.create_topics(
+            [NewTopic(own, PARTITIONS, 1) for own in names]
         ).values():
             made.result(PATIENCE)
 
@@ -45,16 +59,46 @@ class Broker:
                     client.close()
                     continue
                 self.links += pair
-                for source, sink in [pair, pair[::-1]]:
-                    source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    threading.Thread(target=self.copy, args=(source, sink), daemon=True).start()
+                for own in pair:
+                    own.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                threading.Thread(target=self.converse, args=pair, daemon=True).start()
 
-    @staticmethod
-    def copy(source, sink):
-        with contextlib.suppress(OSError):
-            while data := source.recv(1 << 20):
-                sink.sendall(data)
-            sink.shutdown(socket.SHUT_RDWR)
+    def converse(self, client, broker):
+        """A broker answers the requests on one connection one by one, in order."""
+        with (
+            contextlib.suppress(OSError),
+            client.makefile("rb") as requests,
+            broker.makefile("rb") as replies,
+        ):
+            while request := frame(requests):
+                if not (reply := self.refusal(request)):
+                    broker.sendall(request)
+                    reply = frame(replies)
+                if not reply:
+                    break
+                client.sendall(reply)
+            for own in [client, broker]:
+                own.shutdown(socket.SHUT_RDWR)
+
+    def refusal(self, request):
+        """Kafka's answer to a produce request whose one batch is too large."""
+        key, version, correlation, client = struct.unpack(">4xhhih", request[:14])
+        if key != PRODUCE or not self.limits:
+            return None
+        assert version >= 9, "only the flexible versions are read here"
+        # No tags and no transaction, acks, a timeout, and one topic.
+        at = 14 + client + 2 + 6 + 1
+        name, at = request[at : at + request[at]], at + request[at]
+        partition, at = request[at + 1 : at + 5], at + 5
+        while request[at] & 0x80:
+            at += 1
+        size = 12 + int.from_bytes(request[at + 9 : at + 13])
+        if size <= self.limits.get(name[1:].decode(), size):
+            return None
+        self.refused += 1
+        outcome = partition + struct.pack(">hqqq", MESSAGE_TOO_LARGE, -1, -1, -1) + b"\1\0\0"
+        body = struct.pack(">i", correlation) + b"\0\2" + name + b"\2" + outcome + bytes(6)
+        return len(body).to_bytes(4) + body
 
     def cut(self):
         self.is_up = False
@@ -76,7 +120,7 @@ class Broker:
                 producer.flush(120)
         assert producer.flush(120) == 0
 
-    def read(self, topic, is_enough, patience=240):
+    def read(self, topic, is_enough, patience=120):
         """The topic's messages, once `is_enough` says so of the set of their values."""
         consumer = Consumer(self.settings | {"group.id": "test", "enable.auto.commit": False})
         consumer.assign([TopicPartition(topic, own, OFFSET_BEGINNING) for own in range(PARTITIONS)])

@@ -20,6 +20,7 @@ from pycose.messages import Sign1Message
 
 IETF = "urn:ietf:params:xml:ns:yang:"
 BINDING = "yang-provenance-binding"
+SPELLING = "yang-provenance-spelling"
 ALGORITHMS = {
     "ES256": algorithms.Es256,
     "ES384": algorithms.Es384,
@@ -211,6 +212,8 @@ def verify(document, key, method="envelope", profile="draft-05", bound=None):
     assert isinstance(header[4], str if profile == "reference" else bytes)
     assert header.get(3) == {"draft-05": tree.encoding, "reference": "xml"}.get(profile)
     assert bound in (None, BINDING in header)
+    # No document of these tests has a cut value or an overlong number.
+    assert header.get(SPELLING, b"") == b""
     message = Message(protected, cose_key(key), tree.content(), profile)
     message._signature = signature
     return message.verify_signature() and (
@@ -228,6 +231,11 @@ def sign(document, key, algorithm, kid, method="envelope", profile="draft-05", b
     signature = Message(protected, cose_key(key), tree.content(), profile).compute_signature()
     tree.put(cbor2.dumps(cbor2.CBORTag(18, [protected, {}, None, signature])))
     return tree.dump()
+
+
+def claims(document):
+    """The CWT claims of an envelope's signature."""
+    return cbor2.loads(cbor2.loads(load(document, "envelope", "draft-05").take()).value[0]).get(15)
 
 
 def countersignatures(document, key):

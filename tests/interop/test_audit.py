@@ -5,17 +5,20 @@ import io
 import json
 import os
 import pty
+import re
 import signal
 import socket
 import struct
 import subprocess
+import time
 
 import cbor2
 import dpkt
+import independent
 import pytest
-from clients import to_xml
+from clients import BASE, SN, periodic, to_xml
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
-from product import YANGPROV, Process, refusal, run, yangprov
+from product import YANGPROV, Process, refusal, run, tool, yangprov
 from samples import fleet, signed_lines, update
 
 
@@ -42,7 +45,8 @@ def test_each_finding_is_put_down_to_its_publisher(audit, keys):
         "replay": [(1, 1), (2, 2), (1, 1)],
         "reorder": [(1, 1), (3, 3), (2, 2)],
         "restart": [(70, 1), (1, 2)],
-        "stale": [(1, 1), (2, 1000), (3, 2)],
+        "stale": [(1, 1), (3, 1000), (2, 2)],
+        "backdated": [(1, 1), (2, 1000), (3, 2)],
         "wrap": [(2**32 - 1, 1), (0, 2)],
     }
     lines = {
@@ -53,11 +57,12 @@ def test_each_finding_is_put_down_to_its_publisher(audit, keys):
     assert audit(b"\n".join(innocent), 0) == {
         "reorder": {"valid": 3, "reordered": 1},
         "restart": {"valid": 2, "restarts": 1},
-        "stale": {"valid": 3, "stale": 1},
+        "stale": {"valid": 3, "stale": 1, "reordered": 1},
         "wrap": {"valid": 2, "wraps": 1},
     }
     assert audit(b"\n".join(lines["gap"]), 1) == {"gap": {"valid": 2, "missing": 2}}
     assert audit(b"\n".join(lines["replay"]), 1) == {"replay": {"valid": 3, "replays": 1}}
+    assert audit(b"\n".join(lines["backdated"]), 1)["backdated"]["backdated"] == 1
     forged = [b"\xff{", lines["gap"][0], lines["gap"][1].replace(b"eth0", b"eth9"), b"[" * 9999]
     assert audit(b"\n".join(forged), 1) == {
         "gap": {"valid": 1, "not-valid": 1},
@@ -81,7 +86,148 @@ def test_numbers_may_run_for_each_subscription(audit, keys):
         own["ietf-yp-notification:envelope"]["contents"]["ietf-yang-push:push-update"]["id"] = 2
     data = b"\n".join(signed_lines(keys()[0], updates, "--bind"))
     assert audit(data, 0, "--per-subscription") == {"r1": {"valid": 4}}
-    assert audit(data, 1)["r1"]["replays"] == 2
+    assert audit(data, 0) == {"r1": {"valid": 4}}
+
+
+def test_the_trust_store_says_how_each_host_numbers(keys, tmp_path):
+    def lines(host):
+        updates = [update(host, number) for number in [7, 30]]
+        updates[1][ENVELOPE]["contents"]["ietf-yang-push:push-update"]["id"] = 2
+        return signed_lines(keys()[0], updates, "--bind")
+
+    store, key = tmp_path / "trust.toml", f'[[key]]\nkid = "k1"\nfile = "{keys()[1]}"\n'
+    entry = '[[publisher]]\nhostnames = ["{}"]\nnumbering = "{}"\n'.format
+    store.write_text(key + entry("*.xr.example", "subscription") + entry("B.xr.example.", "host"))
+    data = b"\n".join(own for host in ["a.xr.example", "b.xr.example", "c"] for own in lines(host))
+    for options, missing in [([], [0, 22, 22]), (["--per-subscription"], [0, 22, 0])]:
+        done = yangprov("audit", "--trust", store, "--json", *options, "-", stdin=data, status=1)
+        assert [row["missing"] for row in json.loads(done.stdout)["publishers"].values()] == missing
+    for wrong in [entry("a", "card"), entry("a", "host") + entry("A", "subscription")]:
+        store.write_text(key + wrong)
+        assert "numbering" in refusal("audit", "--trust", store, "-", stdin=data)
+
+
+def test_every_gap_is_named(keys):
+    numbers = [(2**32 - 2, 1), (2, 5), (5, 9), (3, 7)]
+    lines = signed_lines(keys()[0], (update("r1", *own) for own in numbers), "--bind")
+    command = ["audit", "--key", keys()[1], "-"]
+    done = yangprov(*command, stdin=b"\n".join(lines), status=1)
+    live = [line.rpartition(": ")[2] for line in done.stderr.decode().splitlines()]
+    assert live == ["4294967295 to 1 of r1", "3 to 4 of r1"]
+    assert done.stdout.decode().endswith("\nMissing: 4294967295 to 1 of r1\nMissing: 4 of r1\n")
+    restart = signed_lines(keys()[0], [update("r1", 900, 1), update("r1", 4, 60)], "--bind")
+    done = yangprov(*command, "--json", stdin=b"\n".join(restart), status=1)
+    assert done.stderr.endswith(b"missing: 1 to 3 of r1\n")
+    gap = {"publisher": "r1", "publisher-id": 0, "subscription": None, "first": 1, "last": 3}
+    assert json.loads(done.stdout)["gaps"] == [gap]
+
+
+def test_at_finds_the_message_in_any_record(audit, keys):
+    rows = [{"ns": 2**62 + 1, "row": {"raw": json.loads(own)}} for own in fleet(keys()[0], 2)]
+    rows[1]["row"]["raw"] = json.dumps(rows[1]["row"]["raw"])
+    data = "\n".join(map(json.dumps, rows)).encode()
+    assert audit(data, 0, "--at", "/row/raw") == {"r0": {"valid": 2}}
+
+
+def test_an_old_run_cannot_stand_in_for_the_present_one(serve, tmp_path):
+    """The two are a second apart, which no event time would tell from jitter."""
+
+    def session(server):
+        options = ["--key", server.key, "--period", "100ms", "--count", 4, "-o", "-"]
+        return yangprov("subscribe", *server.login("https"), *options).stdout.splitlines(True)
+
+    first = serve("signing.bind = true")
+    old = session(first)
+    first.stop()
+    server = serve("signing.bind = true")
+    earlier, new = session(server), session(server)
+    claims = [independent.claims(own[0]) for own in [old, earlier, new]]
+    assert claims[0]["run"] != claims[1]["run"] == claims[2]["run"]
+    assert claims[1]["counter"] != claims[2]["counter"] and abs(claims[2][6] - time.time()) < 60
+
+    def status(lines):
+        return yangprov(
+            "audit", "--key", server.key, "-", stdin=b"".join(lines), status=None
+        ).returncode
+
+    assert status(old + earlier + new) == 0
+    for other in [old, earlier]:
+        for lines in [
+            new[:1] + other[1:3] + new[3:],
+            new[:2] + other[2:],
+            new + other,
+            other[:2] + new[2:],
+        ]:
+            assert status(lines) == 1
+
+
+def test_saved_sessions_and_event_streams_are_read(serve, tmp_path):
+    """As OpenSSH and curl write them."""
+    run(tool("ssh-keygen"), "-q", "-t", "ed25519", "-N", "", "-f", tmp_path / "id")
+    user = f'[[user]]\nname = "ops"\nssh-keys = ["{(tmp_path / "id.pub").read_text().strip()}"]'
+    server = serve(f"signing.bind = true\n{user}")
+    known = tmp_path / "known_hosts"
+    known.write_text(
+        f"[127.0.0.1]:{server.netconf_port} {(server.state / 'ssh_host_key.pub').read_text()}"
+    )
+    request = to_xml(f"{SN}:establish-subscription", periodic(10))
+    request = f'<rpc xmlns="{BASE}" message-id="1">{request}</rpc>'
+
+    def save(command, stdin=b""):
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as client:
+            client.stdin.write(stdin)
+            client.stdin.flush()
+            saved = b""
+            while saved.count(b"point-in-time") < 6 or not saved.endswith(
+                (b"]]>]]>", b"##\n", b"\n\n")
+            ):
+                saved += (more := client.stdout.read1())
+                assert more, saved
+            client.kill()
+        return saved
+
+    files = []
+    for version, framed in [
+        ("1.0", f"{request}]]>]]>"),
+        ("1.1", f"\n#{len(request)}\n{request}\n##\n"),
+    ]:
+        capability = f"<capability>urn:ietf:params:netconf:base:{version}</capability>"
+        hello = f'<hello xmlns="{BASE}"><capabilities>{capability}</capabilities></hello>]]>]]>'
+        options = ["-F", "/dev/null", "-o", f"UserKnownHostsFile={known}", "-i", tmp_path / "id"]
+        ssh = [
+            tool("ssh"),
+            *options,
+            "-p",
+            str(server.netconf_port),
+            "ops@127.0.0.1",
+            "-s",
+            "netconf",
+        ]
+        files.append((save(ssh, (hello + framed).encode()), 2))
+    curl = [
+        "curl",
+        "-s",
+        "--noproxy",
+        "*",
+        "--cacert",
+        server.certificate,
+        "-u",
+        f"admin:{server.PASSWORD}",
+    ]
+    url = f"https://{server.restconf}/restconf/operations/{SN}:establish-subscription"
+    body = [
+        "-H",
+        "Content-Type: application/yang-data+json",
+        "-d",
+        json.dumps({f"{SN}:input": periodic(10)}),
+    ]
+    uri = re.search(r'https[^"]*', run(*curl, *body, url).stdout.decode())[0]
+    files.append((save([*curl, "-iN", uri]), 0))
+    for saved, skipped in files:
+        report = json.loads(
+            yangprov("audit", "--key", server.key, "--json", "-", stdin=saved).stdout
+        )
+        assert (report["total"]["valid"], report["skipped"]) == (saved.count(b"0oRY"), skipped)
 
 
 def datagrams(message, id, room=200):

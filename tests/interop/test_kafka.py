@@ -7,7 +7,7 @@ import independent
 import pytest
 from broker import Broker
 from product import YANGPROV, Process, refusal, run, yangprov
-from samples import fleet
+from samples import fleet, signed_lines, update
 
 QUICK = [
     "-Xsession.timeout.ms=6000",
@@ -118,8 +118,8 @@ def test_a_prefix_keys_and_headers_stay_and_a_countersignature_is_added(
     (good,), (bad,) = broker.read("good", len), broker.read("bad", len)
     assert (good.key(), good.headers(), good.value()[:5]) == (b"r0", [("schema", b"7")], prefix)
     assert independent.countersignatures(good.value()[5:], public) == [True]
-    assert b"empty" in dict(bad.headers())["yangprov-reason"]
-    assert member.stop() == 1
+    assert b"a tombstone" in dict(bad.headers())["yangprov-reason"]
+    assert member.stop() == 0 and json.loads(member.line())["skipped"] == 1
 
     # What was committed is not read again.
     again = join("--idle", "12s")
@@ -166,3 +166,70 @@ def test_settings_reach_librdkafka_and_mistakes_are_named(broker, keys):
     assert "ssl.ca.location" in refusal(*audit, *tls, "-Xssl.ca.location=/absent")
     assert "nothing to read" in refusal(*audit, *tls, "--idle", "1s")
     assert "three topics" in refusal(*audit, "--quarantine", "in")
+    for topics in [[audit[3].replace("/in", "/^i.*")], [audit[3], "--quarantine", "b d"]]:
+        assert "is no pattern" in refusal(*audit[:3], *topics)
+
+
+def test_the_build_has_the_sasl_mechanisms_that_the_manual_names(broker, keys):
+    audit = ["audit", "--key", keys()[1], f"kafka://{broker.address}/in", "--idle", "0s"]
+    login = ["-Xsecurity.protocol=sasl_plaintext", "-Xsasl.username=u", "-Xsasl.password=p"]
+    for mechanism in ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]:
+        assert "nothing to read" in refusal(*audit, *login, f"-Xsasl.mechanism={mechanism}")
+    assert "GSSAPI" in refusal(*audit, *login, "-Xsasl.mechanism=GSSAPI")
+    assert "sasl.oauthbearer.method" in refusal(*audit, "-Xsasl.oauthbearer.method=oidc")
+
+
+def test_a_topic_s_limit_on_a_batch_loses_no_valid_message(broker, join, keys):
+    pairs, genuine, forged = traffic(keys, 3000)
+    broker.produce(pairs)
+    broker.limits = {"good": 4000, "bad": 1000}
+    member = join("--idle", "10s")
+    assert_sorted(broker, genuine, forged)
+    assert member.wait() == 1 and broker.refused > 0
+    report = json.loads(member.line())
+    assert (report["total"]["valid"], report["unsent"]) == (3000, 0)
+
+
+def test_a_valid_message_that_is_too_large_alone_is_kept_and_fails_the_audit(broker, join, keys):
+    documents = [update("r0", number) for number in [1, 2, 3]]
+    for document, size in zip(documents, [0, 5000, 50_000], strict=True):
+        document["ietf-yp-notification:envelope"]["contents"]["m:padding"] = {"text": "x" * size}
+    lines = signed_lines(keys()[0], documents, "--bind")
+    broker.produce(("r0", own) for own in lines)
+    broker.limits = {"good": 4000, "bad": 20_000}
+    member = join("--idle", "8s")
+    assert [own.value() for own in broker.read("good", len)] == lines[:1]
+    kept = {
+        own.value(): dict(own.headers()) for own in broker.read("bad", lambda all: len(all) == 2)
+    }
+    assert kept.keys() == {lines[1], None} and kept[None]["yangprov-source"].endswith(b"/2")
+    assert (member.wait(), json.loads(member.line())["unsent"]) == (1, 2)
+
+
+def test_a_broker_that_is_down_is_no_quiet_topic(broker, join, keys):
+    broker.produce([("r0", fleet(keys()[0], 1)[0])])
+    member = join("--idle", "8s")
+    broker.read("good", len)
+    broker.cut()
+    assert member.process.wait(60) == 2 and "may be unread" in member.remarks()[-1]
+
+
+def test_a_deleted_topic_is_an_error_and_no_crash(broker, join, keys):
+    broker.produce([("r0", fleet(keys()[0], 1)[0])])
+    member = join("--idle", "8s")
+    until(member.count)
+    broker.admin.delete_topics(["in"])["in"].result(20)
+    assert member.process.wait(60) == 2 and "unread" in member.remarks()[-1]
+
+
+def test_a_forgery_at_an_old_offset_of_a_new_topic_is_counted(broker, join, keys):
+    lines = fleet(keys()[0], 5)
+    broker.produce(("r0", own) for own in lines)
+    member = join("--idle", "8s")
+    until(lambda: member.count() == 5)
+    broker.read("good", len)
+    broker.admin.delete_topics(["in"])["in"].result(20)
+    broker.create("in")
+    broker.produce([("r0", lines[0].replace(b"eth0", b"eth9"))])
+    assert member.process.wait(60) == 1
+    assert json.loads(member.line())["total"]["not-valid"] == 1

@@ -73,11 +73,14 @@ def facts(folder):
 
 def test_each_rendering_has_the_published_nodes_and_types(tmp_path):
     rendered = {path.name for path in (ROOT / "yang").iterdir()}
-    for path in shared("yang").iterdir():
-        (tmp_path / path.name).symlink_to(
-            ROOT / "yang" / path.name if path.name in rendered else path
-        )
-    ours, published = facts(tmp_path), facts(shared("yang"))
+    folders = [tmp_path / "ours", tmp_path / "published"]
+    for folder in folders:
+        folder.mkdir()
+    for path in [*shared("yang").iterdir(), *shared("yang-collectors").iterdir()]:
+        own = ROOT / "yang" / path.name if path.name in rendered else path
+        (folders[0] / path.name).symlink_to(own)
+        (folders[1] / path.name).symlink_to(path)
+    ours, published = map(facts, folders)
     assert any(path.endswith("envelope/ietf-yp-provenance:provenance") for path in ours)
     for path in ours.keys() | published.keys():
         is_left_out = path not in ours and re.search(LEFT_OUT, path)

@@ -273,3 +273,37 @@ fn a_leaf_in_a_notification_with_sids_gets_its_sid() {
     assert_eq!(signed_paths(&plugin, &wire).len(), 2);
     assert!(wire.windows(6).any(|own| own == b"\x61a\x02\xa1\x09\x58"));
 }
+
+#[test]
+fn the_hosts_library_gains_the_way_to_the_provenance_leaf() {
+    let Some(folders) = rfc_modules() else { return };
+    let plugin = plugin();
+    let mut context = host(&plugin, folders);
+    plugin.load_library_module(&mut context).unwrap();
+    let entries: Vec<String> = context
+        .modules(true)
+        .map(|own| format!(r#"{{"name":"{}"}}"#, own.name()))
+        .collect::<std::collections::BTreeSet<_>>()
+        .into_iter()
+        .collect();
+    let library = format!(
+        r#"{{"ietf-yang-library:yang-library":{{"module-set":[{{"name":"all","module":[{}]}}]}}}}"#,
+        entries.join(",")
+    );
+    let mut tree = parse(&context, library.as_bytes()).unwrap();
+    for _ in 0..2 {
+        plugin.advertise_augments(&mut tree).unwrap();
+    }
+    let mut found = Vec::new();
+    for node in tree.traverse().filter(|node| node.schema().name() == "augmented-by") {
+        let augmented = node.path().split('\'').nth(3).unwrap().to_owned();
+        found.push((augmented, node.value_canonical().unwrap()));
+    }
+    // What a host without libyang is told agrees with what libyang has.
+    for module in plugin.modules() {
+        let targets = found.iter().filter(|(_, by)| by == module.name).map(|(own, _)| own.as_str());
+        assert_eq!(targets.collect::<Vec<_>>(), module.augments);
+    }
+    assert!(found.contains(&("ietf-subscribed-notifications".into(), "ietf-yang-push".into())));
+    assert!(found.contains(&("ietf-yp-notification".into(), "ietf-yp-provenance".into())));
+}

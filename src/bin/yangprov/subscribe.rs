@@ -1,10 +1,12 @@
 //! `yangprov subscribe`.
 
-use std::io::Write;
-use std::path::PathBuf;
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use yang_provenance::{ErrorKind, Report, Subscriber, Subscription, UdpListener, Verifier};
+use yang_provenance::{
+    ErrorKind, MessageFramer, Report, Subscriber, Subscription, UdpListener, Verifier,
+};
 
 use crate::failure::{About, Failure, Result, Status};
 use crate::kafka::{self, Sink};
@@ -58,13 +60,30 @@ enum Source {
     Udp(UdpListener),
 }
 
+#[derive(Default)]
+struct Counts {
+    valid: u64,
+    not_valid: u64,
+    /// Datagrams that are not UDP-notif, and messages that lack a segment.
+    unreadable: u64,
+}
+
+impl Counts {
+    fn messages(&self) -> u64 {
+        self.valid + self.not_valid
+    }
+}
+
 impl Source {
-    async fn receive(&mut self) -> Result<Option<Vec<u8>>> {
+    async fn receive(&mut self, counts: &mut Counts) -> Result<Option<Vec<u8>>> {
         loop {
             match self {
                 Self::Session(subscriber) => return Ok(subscriber.receive().await?),
                 Self::Udp(listener) => match listener.receive().await {
-                    Err(error) if error.kind() == ErrorKind::Protocol => remark(error),
+                    Err(error) if error.kind() == ErrorKind::Protocol => {
+                        counts.unreadable += 1;
+                        remark(error);
+                    }
                     other => return Ok(Some(other?.0)),
                 },
             }
@@ -81,25 +100,32 @@ impl Arguments {
             );
             return Ok(Status::NotValid);
         };
-        let (interrupted, mut counts) = (crate::interrupted()?, [0_u64; 2]);
+        let (interrupted, mut counts) = (crate::interrupted()?, Counts::default());
         let outcome = tokio::select! {
             () = interrupted => Ok(()),
             outcome = self.follow(&mut source, &verifier, &mut archive, &mut counts) => outcome,
         };
-        let [valid, not_valid] = counts;
-        let mut summary = format!("{valid} valid, {not_valid} not valid");
+        let mut summary = format!("{} valid, {} not valid", counts.valid, counts.not_valid);
         match source {
             Source::Session(subscriber) => subscriber.close().await,
             Source::Udp(mut listener) => {
-                summary += &format!(", {} incomplete", listener.incomplete())
+                // After the count that was asked for, what is under way is none of this run's concern.
+                if self.count != Some(counts.messages()) {
+                    for loss in listener.abandon() {
+                        counts.unreadable += 1;
+                        remark(loss);
+                    }
+                }
+                summary += &format!(", {} incomplete", counts.unreadable);
             }
         }
         remark(summary);
-        archive(None).and(outcome).map(|()| Status::of(not_valid == 0))
+        archive(None).and(outcome).map(|()| Status::of(counts.not_valid + counts.unreadable == 0))
     }
 
     fn archive(&self) -> Result<Sink> {
         let append = |path| std::fs::File::options().create(true).append(true).open(path);
+        let mut framer = MessageFramer::new();
         let mut file: Box<dyn Write> = match &self.output {
             Some(path)
                 if let Some(url) = path.to_str().and_then(|url| url.strip_prefix("kafka://")) =>
@@ -107,11 +133,15 @@ impl Arguments {
                 return self.kafka.sink(url);
             }
             Some(path) if files::is_standard(path) => Box::new(std::io::stdout()),
-            Some(path) => Box::new(append(path).about(files::name(path))?),
-            None => Box::new(std::io::sink()),
+            Some(path) => {
+                let file = append(path).about(files::name(path))?;
+                framer = MessageFramer::continuing(&start_of(path));
+                Box::new(file)
+            }
+            None => return Ok(Box::new(|_| Ok(()))),
         };
         Ok(Box::new(move |message| {
-            let framed = message.map(|(bytes, _)| framed(bytes)).unwrap_or_default();
+            let framed = message.map(|(bytes, _)| framer.frame(bytes)).unwrap_or_default();
             file.write_all(&framed).and_then(|()| file.flush()).about("the output")
         }))
     }
@@ -144,18 +174,21 @@ impl Arguments {
         source: &mut Source,
         verifier: &Verifier,
         archive: &mut Sink,
-        counts: &mut [u64; 2],
+        counts: &mut Counts,
     ) -> Result<()> {
-        while self.count != Some(counts.iter().sum()) {
+        while self.count != Some(counts.messages()) {
             let closed = || Failure::new("the publisher closed the connection");
-            let message = source.receive().await?.ok_or_else(closed)?;
+            let message = source.receive(counts).await?.ok_or_else(closed)?;
             let outcome = verifier.verify(&message).map_err(Failure::from);
             let hostname = outcome
                 .as_ref()
                 .ok()
                 .and_then(|report| report.envelope.as_ref()?.hostname.as_deref());
             archive(Some((&message, hostname.unwrap_or_default())))?;
-            counts[usize::from(!outcome.as_ref().is_ok_and(Report::is_valid))] += 1;
+            match outcome.as_ref().is_ok_and(Report::is_valid) {
+                true => counts.valid += 1,
+                false => counts.not_valid += 1,
+            }
             self.show(&outcome)?;
             let name = outcome.ok().and_then(|report| report.envelope?.notification);
             let is_last = matches!(
@@ -163,7 +196,7 @@ impl Arguments {
                 Some("subscription-terminated" | "subscription-completed")
             );
             if is_last && matches!(source, Source::Session(_)) {
-                return match self.count.filter(|count| *count > counts.iter().sum()) {
+                return match self.count.filter(|count| *count > counts.messages()) {
                     Some(count) => {
                         Err(Failure::new(format!("the subscription ended before {count} messages")))
                     }
@@ -203,15 +236,13 @@ pub async fn listen(address: &str) -> Result<UdpListener> {
 
 const INTERFACES: &str = "/ietf-interfaces:interfaces";
 
-/// A message as files hold many: JSON on one line, XML with NETCONF's end marker, CBOR as it is.
-fn framed(message: &[u8]) -> Vec<u8> {
-    match message.trim_ascii_start().first() {
-        Some(b'<') => [message.trim_ascii(), b"]]>]]>\n"].concat(),
-        // Inside a JSON string a line break is escaped, so any other is white space.
-        Some(b'{') => {
-            let flat = message.iter().map(|byte| if b"\r\n".contains(byte) { b' ' } else { *byte });
-            flat.chain([b'\n']).collect()
-        }
-        _ => message.to_vec(),
+/// The first bytes of an archive. A pipe, or a file that may only be written, has none.
+fn start_of(path: &Path) -> Vec<u8> {
+    let mut start = Vec::new();
+    if path.is_file()
+        && let Ok(file) = std::fs::File::open(path)
+    {
+        _ = file.take(256).read_to_end(&mut start);
     }
+    start
 }

@@ -7,11 +7,12 @@ mod write;
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
-pub(super) use read::read;
+pub(crate) use number::{is_overlong, passes_for_integer};
+pub(super) use read::{read, unsignable};
 pub(crate) use write::{write, write_string};
 
-use super::Node;
 use super::tree::VERBATIM;
+use super::{Kind, Node};
 
 /// JCS sorts by UTF-16 unit. That is the order of UTF-8 bytes, except that U+E000 to U+FFFF, whose
 /// first bytes are EE and EF, come after the characters that UTF-16 writes as surrogates.
@@ -30,6 +31,16 @@ pub(super) fn text(node: Node<'_>) -> Cow<'_, str> {
     let span = node.value_span();
     let raw = &node.tree.text[span.start + 1..span.end - 1];
     if node.entry().flags & VERBATIM != 0 { Cow::Borrowed(raw) } else { Cow::Owned(unescape(raw)) }
+}
+
+/// A number as it was written, if that was with a fraction or an exponent.
+pub(crate) fn fraction(node: Node<'_>) -> Option<&str> {
+    if node.kind() != Kind::Scalar {
+        return None;
+    }
+    let literal = node.tree.text.get(node.value_span())?;
+    let is_number = literal.ends_with(|c: char| c.is_ascii_digit());
+    (is_number && literal.contains(['.', 'e', 'E'])).then_some(literal)
 }
 
 /// Decodes the inside of a string that the reader has checked.

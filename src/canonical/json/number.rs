@@ -12,6 +12,20 @@ pub(super) fn changes_integer(literal: &str, canonical: &str) -> bool {
     exact.1 >= 0 && exact != decimal(canonical)
 }
 
+/// Whether `literal` is no integer, and JCS writes it as one.
+pub(crate) fn passes_for_integer(literal: &str) -> bool {
+    let mut buffer = ryu_js::Buffer::new();
+    let is_integer = |number: &str| decimal(number).1 >= 0;
+    !is_integer(literal) && canonical(literal, &mut buffer).is_some_and(is_integer)
+}
+
+/// Whether `literal` has digits that JCS drops, and is not just how C's `%.17g` prints the double.
+pub(crate) fn is_overlong(literal: &str) -> bool {
+    let Ok(double) = literal.parse::<f64>() else { return true };
+    let exact = decimal(literal);
+    exact != decimal(&format!("{double:e}")) && exact != decimal(&format!("{double:.16e}"))
+}
+
 /// A number's magnitude as significant digits and a power of ten.
 fn decimal(literal: &str) -> (String, i64) {
     let (mantissa, exponent) = literal.split_once(['e', 'E']).unwrap_or((literal, "0"));

@@ -19,6 +19,19 @@ pub(in crate::canonical) fn read(tree: &mut Tree<'_>) -> Result<()> {
     Ok(())
 }
 
+/// The error for the number at `start`, which JCS would change.
+#[cold]
+pub(in crate::canonical) fn unsignable(tree: &Tree<'_>, start: usize) -> Error {
+    let is_in_number = |c: char| c.is_ascii_digit() || "+-.eE".contains(c);
+    let literal = tree.text[start..].split(|c| !is_in_number(c)).next().unwrap_or_default();
+    let message = format!(
+        "the number {} does not survive JCS, so its last digits would be unsigned; \
+         RFC 7951 writes 64-bit integers as strings",
+        printable(literal)
+    );
+    tree.malformed(start, message)
+}
+
 /// Each method takes the offset where its part starts, and returns the offset after it.
 struct Reader<'t, 'a> {
     source: &'a [u8],
@@ -180,7 +193,7 @@ impl Reader<'_, '_> {
 
     /// Also says whether the number is canonical as written.
     #[inline]
-    fn number(&self, start: usize) -> Result<(usize, bool)> {
+    fn number(&mut self, start: usize) -> Result<(usize, bool)> {
         let first = start + usize::from(self.byte(start) == b'-');
         let zero = self.byte(first) == b'0';
         let end = if zero { first + 1 } else { self.digits(first)? };
@@ -192,7 +205,8 @@ impl Reader<'_, '_> {
         self.double(start, end)
     }
 
-    fn double(&self, start: usize, mut at: usize) -> Result<(usize, bool)> {
+    fn double(&mut self, start: usize, mut at: usize) -> Result<(usize, bool)> {
+        self.tree.has_fractions |= matches!(self.byte(at), b'.' | b'e' | b'E');
         if self.byte(at) == b'.' {
             at = self.digits(at + 1)?;
         }
@@ -203,14 +217,13 @@ impl Reader<'_, '_> {
         match number::canonical(literal, &mut ryu_js::Buffer::new()) {
             Some(canonical) if canonical == literal => Ok((at, true)),
             Some(canonical) if !number::changes_integer(literal, canonical) => Ok((at, false)),
-            _ => {
-                let message = format!(
-                    "the number {} does not survive JCS, so its last digits would be unsigned; \
-                     RFC 7951 writes 64-bit integers as strings",
-                    printable(literal)
-                );
-                Err(self.tree.malformed(start, message))
-            }
+            _ => match &mut self.tree.unsignable {
+                Some(offsets) => {
+                    offsets.push(start);
+                    Ok((at, true))
+                }
+                None => Err(unsignable(self.tree, start)),
+            },
         }
     }
 

@@ -67,7 +67,7 @@ pub(super) fn attribute_value(raw: &str) -> Cow<'_, str> {
         match piece {
             Piece::Text(run) => value.push_str(&line_feeds(run).replace(['\t', '\n'], " ")),
             Piece::Char(c) => value.push(c),
-            Piece::Comment(_) | Piece::Instruction(_) => {}
+            Piece::Cdata(_) | Piece::Comment(_) | Piece::Instruction(_) => {}
         }
     }
     Cow::Owned(value)
@@ -75,8 +75,10 @@ pub(super) fn attribute_value(raw: &str) -> Cow<'_, str> {
 
 /// One part of what lies between two tags. Line ends are still as written.
 pub(crate) enum Piece<'a> {
-    /// Character data, or the inside of a CDATA section.
+    /// Character data.
     Text(&'a str),
+    /// The inside of a CDATA section.
+    Cdata(&'a str),
     /// A reference.
     Char(char),
     Comment(&'a str),
@@ -96,7 +98,7 @@ pub(super) fn next_piece(raw: &str) -> Option<(Piece<'_>, &str)> {
         [b'<', _, b'-', ..] => {
             between("<!--", "-->").map(|(text, rest)| (Piece::Comment(text), rest))
         }
-        [b'<', ..] => between("<![CDATA[", "]]>").map(|(text, rest)| (Piece::Text(text), rest)),
+        [b'<', ..] => between("<![CDATA[", "]]>").map(|(text, rest)| (Piece::Cdata(text), rest)),
         bytes => {
             let (text, rest) =
                 raw.split_at(memchr::memchr2(b'<', b'&', bytes).unwrap_or(raw.len()));

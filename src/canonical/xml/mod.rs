@@ -18,6 +18,9 @@ use super::{Kind, Node};
 /// The marker that ends a NETCONF 1.0 message (RFC 6242), which captures often keep.
 pub(crate) const END_OF_MESSAGE: &str = "]]>]]>";
 
+/// That of `hello`, `rpc` and `rpc-reply`.
+pub(crate) const NETCONF_NAMESPACE: &str = "urn:ietf:params:xml:ns:netconf:base:1.0";
+
 /// Indexes of the two namespaces that every tree has.
 const NO_NAMESPACE: u32 = 0;
 const XML_NAMESPACE: u32 = 1;
@@ -119,7 +122,7 @@ pub(super) fn text(node: Node<'_>) -> Cow<'_, str> {
     let mut text = String::new();
     for piece in node.gaps().flat_map(pieces) {
         match piece {
-            Piece::Text(run) => text.push_str(&chars::line_feeds(run)),
+            Piece::Text(run) | Piece::Cdata(run) => text.push_str(&chars::line_feeds(run)),
             Piece::Char(c) => text.push(c),
             Piece::Comment(_) | Piece::Instruction(_) => {}
         }

@@ -168,6 +168,7 @@ impl<'a> Reader<'_, 'a> {
                     return Err(self.invalid(at, "a processing instruction without a valid target"));
                 }
             }
+            Piece::Cdata(_) => self.tree.has_cdata = true,
             Piece::Text(_) | Piece::Char(_) => {}
         }
         let end = self.source.len() - rest.len();

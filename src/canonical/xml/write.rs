@@ -212,7 +212,7 @@ fn target_and_data(instruction: &str) -> (&str, &str) {
 
 fn write_piece(piece: Piece<'_>, form: Form, out: &mut Vec<u8>) {
     match piece {
-        Piece::Text(run) => escape_text(&line_feeds(run), out),
+        Piece::Text(run) | Piece::Cdata(run) => escape_text(&line_feeds(run), out),
         Piece::Char(c) => escape_text(c.encode_utf8(&mut [0; 4]), out),
         Piece::Comment(text) if form.inclusive => {
             out.extend(format!("<!--{}-->", line_feeds(text)).bytes())

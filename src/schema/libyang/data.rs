@@ -173,6 +173,22 @@ impl Data {
         })
     }
 
+    /// [`set`](Self::set), for a value that must be printed as it is given. libyang would print a
+    /// time in the local zone, with all the digits that it was given.
+    pub fn set_verbatim(&mut self, path: &str, value: &str) -> Result<(), Fault> {
+        self.set(path, value)?;
+        let leaf = self.find(path).filter(|node| node.kind() == NodeKind::Leaf);
+        let leaf = leaf.ok_or_else(|| Fault::new("the path is not a leaf's"))?.pointer();
+        let (value, context) = (c_string(value)?, self.schema.pointer());
+        // SAFETY: the leaf is in our tree and has this layout. Its cached text is null or one
+        // reference into the dictionary, which libyang gives up when it frees the value.
+        call(context, || unsafe {
+            let cached = &mut (*leaf.cast::<ffi::lyd_node_term>()).value._canonical;
+            ffi::lydict_remove(context, std::mem::take(cached));
+            ffi::lydict_insert(context, value.as_ptr(), 0, cached)
+        })
+    }
+
     /// Creates the `anydata` node `module:name` under `parent`, holding a copy of `content`.
     pub fn set_any(
         &mut self,

@@ -1,8 +1,6 @@
 //! What the publisher asks of a data node, beyond printing it.
 
-use std::ptr::null_mut;
-
-use super::raw::{take_text, text};
+use super::raw::text;
 use super::{DataNode, NodeKind};
 use crate::yang::ffi;
 use crate::{Encoding, Sids};
@@ -27,13 +25,6 @@ impl<'a> DataNode<'a> {
         // SAFETY: a node of the same tree. The first sibling's `prev` is the last, which has no `next`.
         let before = unsafe { Self::new(self.raw().prev) }?;
         (!before.raw().next.is_null() && before.raw().schema == self.raw().schema).then_some(before)
-    }
-
-    /// The instance-identifier of the node, as RFC 7951 writes it.
-    pub fn path(self) -> String {
-        let form = ffi::LYD_PATH_TYPE::LYD_PATH_STD;
-        // SAFETY: the node is live, and without a buffer the path is allocated for us.
-        unsafe { take_text(ffi::lyd_path(self.pointer(), form, null_mut(), 0)) }
     }
 
     pub fn is_any(self) -> bool {

@@ -24,6 +24,9 @@ pub(crate) struct ModuleInfo {
     pub features: Vec<String>,
     pub is_implemented: bool,
     pub is_yang_1: bool,
+    /// Whether it has such nodes at its top level.
+    pub has_data: bool,
+    pub has_notifications: bool,
     pub text: String,
 }
 
@@ -55,6 +58,11 @@ impl Schema {
                     features: enabled_features(module),
                     is_implemented: module.implemented != 0,
                     is_yang_1: u32::from(parsed.version) != ffi::LYS_VERSION::LYS_VERSION_1_1,
+                    has_data: module.compiled.as_ref().is_some_and(|own| !own.data.is_null()),
+                    has_notifications: module
+                        .compiled
+                        .as_ref()
+                        .is_some_and(|own| !own.notifs.is_null()),
                     text: own.map_or_else(|| source(text(module.filepath), print), Ok)?,
                 });
                 for part in sized(parsed.includes).iter().filter_map(|i| i.submodule.as_ref()) {
@@ -67,6 +75,8 @@ impl Schema {
                         features: Vec::new(),
                         is_implemented: false,
                         is_yang_1: false,
+                        has_data: false,
+                        has_notifications: false,
                         text: source(text(part.filepath), print)?,
                     });
                 }

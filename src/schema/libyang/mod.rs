@@ -1,5 +1,6 @@
 //! A thin safe layer over libyang.
 
+mod augments;
 mod cbor;
 mod leaves;
 mod load;
@@ -18,12 +19,13 @@ mod opaque;
 #[cfg(feature = "server")]
 mod parse;
 
+pub(crate) use augments::add_augmented_by;
 pub(crate) use load::load_module;
 pub(crate) use node::{DataNode, NodeKind};
 #[cfg(feature = "server")]
 pub(crate) use {
     data::{Data, quoted},
-    library::{NodeInfo, Schema},
+    library::{ModuleInfo, NodeInfo, Schema},
     load::true_text,
     opaque::{Opaque, Repeat},
     parse::Parse,

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::ptr::{NonNull, null_mut};
 
-use super::raw::{Fault, call, take, text};
+use super::raw::{Fault, call, take, take_text, text};
 use crate::canonical::Encoding;
 use crate::document::Sids;
 use crate::yang::data::{Data as _, DataTree};
@@ -138,6 +138,13 @@ impl<'a> DataNode<'a> {
                 None => text(self.opaque()?.value),
             }
         }
+    }
+
+    /// The instance-identifier of the node, as RFC 7951 writes it.
+    pub fn path(self) -> String {
+        let form = ffi::LYD_PATH_TYPE::LYD_PATH_STD;
+        // SAFETY: the node is live, and without a buffer the path is allocated for us.
+        unsafe { take_text(ffi::lyd_path(self.pointer(), form, null_mut(), 0)) }
     }
 
     pub fn is_key(self) -> bool {

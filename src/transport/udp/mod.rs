@@ -7,13 +7,14 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use tokio::net::UdpSocket;
+use tokio::time::timeout_at;
 
 pub(crate) use self::reassembly::Reassembly;
 use self::wire::Segment;
 use super::io_error;
 use super::service::Outlet;
-use crate::Result;
 use crate::publisher::UdpTarget;
+use crate::{Error, Result};
 
 /// Serves one receiver instance until it is closed. While its name does not resolve, messages wait.
 pub(super) async fn send(target: UdpTarget, publisher_id: u32, mut outlet: Outlet) {
@@ -67,7 +68,7 @@ async fn open(target: &UdpTarget) -> std::io::Result<(UdpSocket, SocketAddr)> {
 pub struct UdpListener {
     socket: UdpSocket,
     address: SocketAddr,
-    reassembly: Reassembly,
+    reassembly: Box<Reassembly>,
     buffer: Vec<u8>,
     started: Instant,
 }
@@ -82,7 +83,7 @@ impl UdpListener {
         Ok(Self {
             address: socket.local_addr().map_err(refused)?,
             socket,
-            reassembly: Reassembly::default(),
+            reassembly: Box::default(),
             buffer: vec![0; 1 << 16],
             started: Instant::now(),
         })
@@ -95,16 +96,34 @@ impl UdpListener {
 
     /// The next whole message and its sender. It is safe to cancel.
     ///
-    /// An error of the kind [`Protocol`](crate::ErrorKind::Protocol) concerns one datagram, and
-    /// the listener can go on.
+    /// An error of the kind [`Protocol`](crate::ErrorKind::Protocol) concerns one datagram, or one
+    /// message whose segments did not all come within ten seconds. The listener can go on.
     pub async fn receive(&mut self) -> Result<(Vec<u8>, SocketAddr)> {
         loop {
-            let (length, from) = self.socket.recv_from(&mut self.buffer).await.map_err(io_error)?;
+            self.reassembly.expire(self.started.elapsed());
+            if let Some(loss) = self.reassembly.next_loss() {
+                return Err(loss);
+            }
+            let next = self.socket.recv_from(&mut self.buffer);
+            let received = match self.reassembly.deadline() {
+                None => next.await,
+                Some(deadline) => match timeout_at((self.started + deadline).into(), next).await {
+                    Ok(received) => received,
+                    Err(_) => continue,
+                },
+            };
+            let (length, from) = received.map_err(io_error)?;
             let (datagram, now) = (&self.buffer[..length], self.started.elapsed());
             if let Some(message) = self.reassembly.add(from, datagram, now)? {
                 return Ok((message, from));
             }
         }
+    }
+
+    /// Gives up on the messages that still lack segments, and says what each lacks.
+    pub fn abandon(&mut self) -> Vec<Error> {
+        self.reassembly.give_up();
+        std::iter::from_fn(|| self.reassembly.next_loss()).collect()
     }
 
     /// The messages that were dropped because a segment did not come within ten seconds.

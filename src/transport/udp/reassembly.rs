@@ -1,12 +1,12 @@
 //! Puts segments together again, in any order and in bounded memory. It is given the time.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::wire::Segment;
-use crate::Result;
 use crate::transport::protocol_error;
+use crate::{Error, Result};
 
 /// How long a message waits for its missing segments.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -26,12 +26,36 @@ pub(crate) struct Reassembly {
     bytes: usize,
     /// The messages that were given up on.
     pub incomplete: u64,
+    /// Those of them that nobody has been told of yet.
+    losses: VecDeque<(Key, String)>,
 }
 
 struct Unfinished {
     age: (Duration, u64),
     segments: BTreeMap<u16, Vec<u8>>,
     last: Option<u16>,
+    /// A segment was cut short, and that has been told. The others are only waited for.
+    is_spoiled: bool,
+}
+
+impl Unfinished {
+    /// Whether `segment` cannot be of the same message as those that are here.
+    fn conflicts_with(&self, segment: &Segment<'_>) -> bool {
+        let highest = self.segments.last_key_value().map(|(number, _)| *number);
+        let differs = |own: &Vec<u8>| own != segment.payload && !segment.is_cut && !self.is_spoiled;
+        self.segments.get(&segment.number).is_some_and(differs)
+            || self.last.is_some_and(|last| segment.number > last)
+            || (segment.is_last && highest > Some(segment.number))
+    }
+
+    fn what_it_lacks(&self) -> String {
+        let first_absent = (0..).find(|number| !self.segments.contains_key(number)).unwrap_or(0);
+        format!("lacks its segment {first_absent}")
+    }
+}
+
+fn about((from, publisher, message): Key, what: &str) -> Error {
+    protocol_error(format!("the message {message} of publisher {publisher} at {from} {what}"))
 }
 
 impl Reassembly {
@@ -46,23 +70,40 @@ impl Reassembly {
             protocol_error(format!("a datagram from {from} is not UDP-notif: {why}"))
         })?;
         self.expire(now);
-        if segment.is_whole() {
-            return Ok(Some(segment.payload.to_vec()));
-        }
         let key = (from, segment.publisher, segment.message);
+        let cut_short =
+            || about(key, &format!("is cut short after {} bytes of a datagram", datagram.len()));
+        if segment.is_whole() {
+            return if segment.is_cut {
+                Err(cut_short())
+            } else {
+                Ok(Some(segment.payload.to_vec()))
+            };
+        }
+        // A publisher that restarts uses its message ids again.
+        if self.unfinished.get(&key).is_some_and(|old| old.conflicts_with(&segment)) {
+            self.lose(key);
+        }
         let message = self.unfinished.entry(key).or_insert_with(|| {
             self.arrivals += 1;
-            self.ages.insert((now, self.arrivals), key);
-            Unfinished { age: (now, self.arrivals), segments: BTreeMap::new(), last: None }
+            let age = (now, self.arrivals);
+            self.ages.insert(age, key);
+            Unfinished { age, segments: BTreeMap::new(), last: None, is_spoiled: false }
         });
         message.last = message.last.or(segment.is_last.then_some(segment.number));
+        let spoils_it = segment.is_cut && !message.is_spoiled;
+        message.is_spoiled |= segment.is_cut;
         message.segments.entry(segment.number).or_insert_with(|| {
             self.bytes += segment.payload.len() + OVERHEAD;
             segment.payload.to_vec()
         });
-        let highest = message.segments.last_key_value().map(|(number, _)| *number);
-        let has_all = |last| highest == Some(last) && message.segments.len() > usize::from(last);
-        Ok(message.last.is_some_and(has_all).then(|| self.remove(&key).concat()))
+        let has_all = message.last.is_some_and(|last| message.segments.len() > usize::from(last));
+        let is_spoiled = message.is_spoiled;
+        let whole = has_all.then(|| self.remove(&key).concat());
+        if spoils_it {
+            return Err(cut_short());
+        }
+        Ok(whole.filter(|_| !is_spoiled))
     }
 
     /// Gives up on the messages that are too old, and on the oldest while there are too many.
@@ -70,11 +111,34 @@ impl Reassembly {
         while let Some((&(since, _), &key)) = self.ages.first_key_value()
             && (self.bytes > MOST_BYTES || now.saturating_sub(since) > PATIENCE)
         {
-            let (from, publisher, message) = key;
-            tracing::warn!(%from, publisher, id = message, "a message lacks segments");
-            self.remove(&key);
+            self.lose(key);
+        }
+    }
+
+    /// Gives up on all unfinished messages, because nothing more will come.
+    pub fn give_up(&mut self) {
+        while let Some((_, &key)) = self.ages.first_key_value() {
+            self.lose(key);
+        }
+    }
+
+    /// When [`expire`](Self::expire) next has something to do.
+    pub fn deadline(&self) -> Option<Duration> {
+        let ((since, _), _) = self.ages.first_key_value()?;
+        Some(*since + PATIENCE + Duration::from_millis(1))
+    }
+
+    /// The next message that was given up on, with the cause. Take them all after each other call.
+    pub fn next_loss(&mut self) -> Option<Error> {
+        self.losses.pop_front().map(|(key, what)| about(key, &what))
+    }
+
+    fn lose(&mut self, key: Key) {
+        if let Some(message) = self.unfinished.get(&key).filter(|own| !own.is_spoiled) {
+            self.losses.push_back((key, message.what_it_lacks()));
             self.incomplete += 1;
         }
+        self.remove(&key);
     }
 
     fn remove(&mut self, key: &Key) -> Vec<Vec<u8>> {
@@ -127,6 +191,20 @@ mod tests {
         let (mut reassembly, all) = (Reassembly::default(), datagrams(1, &[0; 60], 64));
         assert_eq!(reassembly.add(from(1), &all[0], Duration::ZERO), Ok(None));
         assert_eq!(reassembly.add(from(1), &all[1], PATIENCE * 2), Ok(None));
+        assert_eq!(reassembly.incomplete, 1);
+        reassembly.give_up();
+        for absent in ["lacks its segment 1", "lacks its segment 0"] {
+            assert!(reassembly.next_loss().unwrap().to_string().ends_with(absent));
+        }
+    }
+
+    #[test]
+    fn a_message_id_that_is_used_again_joins_no_halves_of_two_messages() {
+        let (mut reassembly, old, new) =
+            (Reassembly::default(), datagrams(1, &[0; 60], 64), datagrams(1, &[1; 60], 64));
+        let added =
+            [&old[0], &new[0], &new[1]].map(|own| reassembly.add(from(1), own, Duration::ZERO));
+        assert_eq!(added, [Ok(None), Ok(None), Ok(Some(vec![1; 60]))]);
         assert_eq!(reassembly.incomplete, 1);
     }
 

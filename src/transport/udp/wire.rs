@@ -16,6 +16,8 @@ pub(super) struct Segment<'a> {
     pub number: u16,
     pub is_last: bool,
     pub payload: &'a [u8],
+    /// The datagram is shorter than its header says, so `payload` is not all of it.
+    pub is_cut: bool,
 }
 
 impl<'a> Segment<'a> {
@@ -35,6 +37,7 @@ impl<'a> Segment<'a> {
             number,
             is_last: number == last,
             payload,
+            is_cut: false,
         }))
     }
 
@@ -58,15 +61,17 @@ impl<'a> Segment<'a> {
         out
     }
 
-    /// The media type is not read: a payload shows its own encoding.
-    pub fn read(datagram: &'a [u8]) -> Result<Self, &'static str> {
+    /// The media type is not read: a payload shows its own encoding. Padding after the stated length
+    /// is left out.
+    pub fn read(datagram: &'a [u8]) -> Result<Self, String> {
         let ([first, header, l0, l1, p0, p1, p2, p3, m0, m1, m2, m3], _) =
             datagram.split_first_chunk::<HEADER>().ok_or("it is shorter than a header")?;
         if first >> 5 != VERSION {
-            return Err("its version is not 1");
+            return Err(format!("its version is {}, and only {VERSION} is known", first >> 5));
         }
         let (header, length) = (usize::from(*header), usize::from(u16::from_be_bytes([*l0, *l1])));
-        let parts = datagram.get(HEADER..header).zip(datagram.get(header..length));
+        let end = length.min(datagram.len());
+        let parts = datagram.get(HEADER..header).zip(datagram.get(header..end));
         let (mut options, payload) = parts.ok_or("its lengths do not fit it")?;
         let mut place = 1;
         while !options.is_empty() {
@@ -74,7 +79,9 @@ impl<'a> Segment<'a> {
             let option = length.and_then(|length| options.split_off(..length));
             match option.ok_or("an option's length does not fit it")? {
                 [SEGMENTATION, _, high, low] => place = u16::from_be_bytes([*high, *low]),
-                [SEGMENTATION, ..] => return Err("its segmentation option is not 4 bytes"),
+                [SEGMENTATION, ..] => {
+                    return Err("its segmentation option is not 4 bytes".to_owned());
+                }
                 _ => {}
             }
         }
@@ -84,6 +91,7 @@ impl<'a> Segment<'a> {
             number: place >> 1,
             is_last: place & 1 == 1,
             payload,
+            is_cut: end < length,
         })
     }
 }

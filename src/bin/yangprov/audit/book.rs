@@ -1,12 +1,12 @@
 //! What an audit has found so far, and how it is shown.
 
 use std::io::{IsTerminal, Write};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Instant, SystemTime};
 
 use serde_json::{Map, Value, json};
-use yang_provenance::{Auditor, Finding, Ledger, Report, Tally};
+use yang_provenance::{Auditor, Finding, Gap, Ledger, Report, Tally};
 
 use crate::failure::Result;
 use crate::{lock, remark, say, verify};
@@ -16,9 +16,15 @@ pub struct Book {
     ledger: Mutex<Ledger>,
     started: Instant,
     is_stopping: AtomicBool,
+    /// The table has been written. A thread that reads a pipe may still be at work.
+    is_finished: AtomicBool,
+    /// What is no message of a publisher, and no fault either.
+    skipped: AtomicU64,
+    /// Messages that were too large for the topic that they should have gone to.
+    unsent: AtomicU64,
 }
 
-pub fn columns(tally: &Tally) -> [(&'static str, u64); 10] {
+pub fn columns(tally: &Tally) -> [(&'static str, u64); 12] {
     [
         ("valid", tally.valid),
         ("not-valid", tally.not_valid),
@@ -30,6 +36,8 @@ pub fn columns(tally: &Tally) -> [(&'static str, u64); 10] {
         ("restarts", tally.restarts),
         ("unbound", tally.unbound),
         ("unfollowed", tally.unfollowed),
+        ("backdated", tally.backdated),
+        ("unreadable", tally.unreadable),
     ]
 }
 
@@ -52,8 +60,15 @@ fn clear_progress() {
 
 impl Book {
     pub fn new(auditor: Auditor, ledger: Ledger) -> Self {
-        let (auditor, ledger) = (Arc::new(auditor).into(), ledger.into());
-        Self { auditor, ledger, started: Instant::now(), is_stopping: false.into() }
+        Self {
+            auditor: Mutex::new(Arc::new(auditor)),
+            ledger: Mutex::new(ledger),
+            started: Instant::now(),
+            is_stopping: AtomicBool::new(false),
+            is_finished: AtomicBool::new(false),
+            skipped: AtomicU64::new(0),
+            unsent: AtomicU64::new(0),
+        }
     }
 
     pub fn auditor(&self) -> Arc<Auditor> {
@@ -70,7 +85,7 @@ impl Book {
 
     pub fn count(&self) -> u64 {
         let total = self.ledger().total();
-        total.valid + total.not_valid
+        total.valid + total.not_valid + total.unreadable
     }
 
     pub fn stop(&self) {
@@ -90,18 +105,55 @@ impl Book {
         source: u32,
     ) {
         let report = outcome.as_ref().ok();
-        let finding = match self.ledger().record(report, arrival, source) {
-            Some(Finding::Gap) => Some("numbers before it are missing".to_owned()),
+        let mut ledger = self.ledger();
+        let finding = match ledger.record(report, arrival, source) {
             Some(Finding::Replay) => Some("a replay".to_owned()),
+            Some(Finding::Backdated) => {
+                Some("its time goes back: an old message, or a clock that was set back".to_owned())
+            }
             _ => reason(outcome),
         };
-        if let Some(finding) = finding.filter(|_| !self.is_stopping()) {
-            let header = report.and_then(|report| report.envelope.as_ref());
-            let header =
-                header.map(|header| format!(" ({})", verify::describe(header))).unwrap_or_default();
-            clear_progress();
-            remark(format!("{}{header}: {finding}", place()));
+        let gap = ledger.last_gap().map(|gap| format!("numbers before it are missing: {gap}"));
+        drop(ledger);
+        if finding.is_none() && gap.is_none() {
+            return;
         }
+        let header = report.and_then(|report| report.envelope.as_ref());
+        let header =
+            header.map(|header| format!(" ({})", verify::describe(header))).unwrap_or_default();
+        let place = place();
+        for finding in finding.into_iter().chain(gap) {
+            self.tell(format!("{place}{header}: {finding}"));
+        }
+    }
+
+    /// Counts something that arrived and never became a message.
+    pub fn record_unreadable(&self, place: &str, cause: &yang_provenance::Error) {
+        self.ledger().record_unreadable();
+        self.tell(format!("{place}: {cause}"));
+    }
+
+    pub fn record_skipped(&self) {
+        self.skipped.fetch_add(1, Ordering::Relaxed);
+    }
+
+    #[cfg(feature = "kafka")]
+    pub fn record_unsent(&self, place: &str, topic: &str) {
+        self.unsent.fetch_add(1, Ordering::Relaxed);
+        self.tell(format!("{place}: too large for the topic {topic}"));
+    }
+
+    fn tell(&self, finding: String) {
+        if !self.is_finished.load(Ordering::Relaxed) {
+            clear_progress();
+            remark(finding);
+        }
+    }
+
+    /// The counts that belong to no publisher.
+    pub fn others(&self) -> [(&'static str, u64); 2] {
+        [("skipped", &self.skipped), ("unsent", &self.unsent)]
+            .map(|(name, count)| (name, count.load(Ordering::Relaxed)))
     }
 
     pub fn show_progress(&self) {
@@ -114,27 +166,57 @@ impl Book {
         _ = write!(std::io::stderr(), "\r\x1b[K{line}");
     }
 
-    /// Writes the table, unless an error came before any message.
-    pub fn finish(&self, as_json: bool, ended_well: bool) -> Result<Tally> {
+    /// Writes the table, unless an error came before any message. Says whether all was well.
+    pub fn finish(&self, as_json: bool, ended_well: bool) -> Result<bool> {
+        self.is_finished.store(true, Ordering::Relaxed);
         clear_progress();
         let is_empty = self.count() == 0;
-        let ledger = self.ledger();
+        let (ledger, others @ [_, (_, unsent)]) = (self.ledger(), self.others());
         match as_json {
             _ if is_empty && !ended_well => {}
-            true => say(to_json(&ledger))?,
-            false => say(to_table(&ledger))?,
+            true => say(to_json(&ledger, others))?,
+            false => say(to_table(&ledger) + &footnotes(&ledger, others))?,
         }
-        Ok(ledger.total())
+        Ok(ledger.total().is_clean() && unsent == 0)
     }
 }
 
-fn to_json(ledger: &Ledger) -> Value {
+fn to_json(ledger: &Ledger, others: [(&str, u64); 2]) -> Value {
     let counts = |tally: &Tally| {
         Map::from_iter(columns(tally).map(|(name, count)| (name.to_owned(), count.into())))
     };
     let publishers: Map<_, _> =
         ledger.publishers().map(|(name, tally)| (name.to_owned(), counts(tally).into())).collect();
-    json!({"publishers": publishers, "total": counts(&ledger.total())})
+    let gap = |gap: Gap| {
+        json!({
+            "publisher": gap.publisher,
+            "publisher-id": gap.publisher_id,
+            "subscription": gap.subscription,
+            "first": gap.first,
+            "last": gap.last,
+        })
+    };
+    let gaps: Vec<Value> = ledger.gaps().map(gap).collect();
+    let mut all = json!({"publishers": publishers, "total": counts(&ledger.total()), "gaps": gaps});
+    for (name, count) in others {
+        all[name] = count.into();
+    }
+    all
+}
+
+/// The lines under the table.
+fn footnotes(ledger: &Ledger, [(_, skipped), (_, unsent)]: [(&str, u64); 2]) -> String {
+    let mut lines = String::new();
+    if skipped > 0 {
+        lines += &format!("\n{skipped} records carried no notification, and were skipped.");
+    }
+    if unsent > 0 {
+        lines += &format!("\n{unsent} messages were too large to send on.");
+    }
+    for gap in ledger.gaps() {
+        lines += &format!("\nMissing: {gap}");
+    }
+    lines
 }
 
 fn to_table(ledger: &Ledger) -> String {
@@ -144,7 +226,7 @@ fn to_table(ledger: &Ledger) -> String {
         .map(|(name, _)| name.chars().count())
         .fold("publisher".len(), usize::max);
     let widths = columns(&total).map(|(title, count)| title.len().max(count.to_string().len()));
-    let line = |name: &str, cells: [String; 10]| {
+    let line = |name: &str, cells: [String; 12]| {
         let cells: String =
             cells.iter().zip(widths).map(|(cell, width)| format!("  {cell:>width$}")).collect();
         format!("{name:width$}{cells}\n")

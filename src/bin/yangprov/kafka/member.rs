@@ -7,19 +7,24 @@ use std::time::{Duration, Instant, SystemTime};
 
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerContext, Rebalance};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use rdkafka::message::{Header, OwnedHeaders, OwnedMessage};
+use rdkafka::message::OwnedMessage;
 use rdkafka::{ClientContext, Message, Offset, TopicPartitionList};
-use yang_provenance::{DocumentSigner, ErrorKind, Report};
+use yang_provenance::{Auditor, DocumentSigner, ErrorKind, Report};
 
 use super::Forwarding;
-use super::outbox::{Outbox, Record, split_url};
+use super::connect::split_url;
+use super::origins::Origins;
+use super::progress::{Novelty, Progress};
+use super::sorter::{Judged, Sorter, place};
 use crate::audit::{Book, reason};
-use crate::failure::{Failure, Result};
+use crate::failure::{About, Failure, Result};
 use crate::options::{self, Reading};
 use crate::pipeline::cores;
 
 const BATCH_MESSAGES: usize = 5000;
 const BATCH_BYTES: usize = 16 << 20;
+/// How long a broker may take to show that it is there.
+const PATIENCE: Duration = Duration::from_secs(5);
 
 /// Counts the group's rebalances.
 #[derive(Default)]
@@ -33,29 +38,25 @@ impl ConsumerContext for Rebalances {
     }
 }
 
-struct Taken {
-    message: OwnedMessage,
-    /// This member has counted it already.
-    is_repeat: bool,
-    /// Another member has read what came before it.
-    is_after_break: bool,
-}
-
-struct Checked {
-    outcome: yang_provenance::Result<Report>,
-    countersigned: Option<Vec<u8>>,
+enum Checked {
+    Message {
+        outcome: yang_provenance::Result<Report>,
+        countersigned: Option<Vec<u8>>,
+    },
+    /// A record that carries no message, and what it is.
+    Skipped(&'static str),
 }
 
 pub struct Member {
     consumer: BaseConsumer<Rebalances>,
-    outbox: Option<Outbox>,
     topic: String,
-    forward: Option<String>,
-    quarantine: Option<String>,
+    sorter: Option<Sorter>,
     countersigner: Option<DocumentSigner>,
     book: Arc<Book>,
-    /// For each partition, the offset after the last one counted, and the rebalances until then.
-    positions: HashMap<i32, (i64, u64)>,
+    progress: Progress,
+    origins: Origins,
+    /// Kafka has reported an error since the last message, so its silence may not mean that it has none.
+    is_troubled: bool,
 }
 
 impl Member {
@@ -66,14 +67,7 @@ impl Member {
         book: Arc<Book>,
     ) -> Result<Self> {
         let (brokers, topic) = split_url(url)?;
-        let (forward, quarantine) = (options.forward.clone(), options.quarantine.clone());
-        if [&forward, &quarantine].iter().any(|own| own.as_deref() == Some(topic))
-            || (forward.is_some() && forward == quarantine)
-        {
-            return Err(Failure::new(
-                "the source, --forward and --quarantine must be three topics",
-            ));
-        }
+        let sorter = Sorter::new(options, brokers, topic)?;
         let key = options
             .countersign_key
             .as_deref()
@@ -90,41 +84,94 @@ impl Member {
         )?;
         let consumer: BaseConsumer<_> = config.create_with_context(Rebalances::default())?;
         consumer.subscribe(&[topic])?;
-        let outbox =
-            quarantine.as_ref().map(|_| Outbox::new(&options.settings, brokers)).transpose()?;
         Ok(Self {
             consumer,
-            outbox,
             topic: topic.to_owned(),
-            forward,
-            quarantine,
+            sorter,
             countersigner,
             book,
-            positions: HashMap::new(),
+            progress: Progress::default(),
+            origins: Origins::new(config, topic),
+            is_troubled: false,
         })
     }
 
     pub fn run(mut self, idle: Option<Duration>) -> Result<()> {
-        let mut last = Instant::now();
-        while !self.book.is_stopping() && idle.is_none_or(|idle| last.elapsed() < idle) {
+        let (mut last, mut has_waited_again) = (Instant::now(), false);
+        while !self.book.is_stopping() {
             let batch = self.gather()?;
             if !batch.is_empty() {
-                let checked = self.check(&batch)?;
-                self.count(&batch, &checked);
-                self.send(&batch, &checked)?;
-                self.commit(&batch)?;
+                self.handle(&batch)?;
+                (last, has_waited_again, self.is_troubled) = (Instant::now(), false, false);
+            } else if idle.is_some_and(|idle| last.elapsed() >= idle) {
+                self.check_source()?;
+                if self.rewind_if_made_anew()? {
+                    last = Instant::now();
+                    continue;
+                } else if !std::mem::take(&mut self.is_troubled) {
+                    break;
+                } else if has_waited_again {
+                    return Err(Failure::new("Kafka keeps failing, so messages may be unread"));
+                }
+                // The broker is back, and gets the whole time again to deliver.
+                (last, has_waited_again) = (Instant::now(), true);
+            }
+            if self.origins.is_due() && self.rewind_if_made_anew()? {
                 last = Instant::now();
             }
-        }
-        if self.consumer.context().0.load(Ordering::Relaxed) == 0 && !self.book.is_stopping() {
-            return Err(Failure::new(
-                "Kafka gave this member nothing to read; check the brokers and the topic",
-            ));
         }
         Ok(())
     }
 
-    fn gather(&mut self) -> Result<Vec<Taken>> {
+    /// Reads the topic from its start, if it is no longer the one that was being read.
+    fn rewind_if_made_anew(&mut self) -> Result<bool> {
+        if !self.origins.have_changed()? {
+            return Ok(false);
+        }
+        crate::remark(format!(
+            "the topic {} was made anew, and is read from its start",
+            self.topic
+        ));
+        // This gives librdkafka the new topic's id.
+        self.consumer.fetch_metadata(Some(&self.topic), PATIENCE)?;
+        let assigned = self.consumer.assignment()?;
+        let own = assigned.elements().into_iter().map(|element| element.partition());
+        self.consumer.seek_partitions(self.origins.partitions(own)?, PATIENCE)?;
+        Ok(true)
+    }
+
+    /// Makes sure that silence means an end of the messages, and not of the broker or the topic.
+    fn check_source(&self) -> Result<()> {
+        if self.rebalances() == 0 {
+            return Err(Failure::new(
+                "Kafka gave this member nothing to read; check the brokers and the topic",
+            ));
+        }
+        let unread = "messages may be unread";
+        let metadata = self.consumer.fetch_metadata(Some(&self.topic), PATIENCE).about(unread)?;
+        if metadata.topics().iter().any(|topic| topic.error().is_some()) {
+            return Err(self.topic_is_gone());
+        }
+        for partition in self.consumer.assignment()?.elements() {
+            self.consumer
+                .fetch_watermarks(&self.topic, partition.partition(), PATIENCE)
+                .about(unread)?;
+        }
+        Ok(())
+    }
+
+    fn topic_is_gone(&self) -> Failure {
+        Failure::new(format!(
+            "the topic {} is gone, with any messages that were unread",
+            self.topic
+        ))
+    }
+
+    fn rebalances(&self) -> u64 {
+        self.consumer.context().0.load(Ordering::Relaxed)
+    }
+
+    fn gather(&mut self) -> Result<Vec<(OwnedMessage, Novelty)>> {
         let (mut batch, mut bytes, started) = (Vec::new(), 0, Instant::now());
         while batch.len() < BATCH_MESSAGES
             && bytes < BATCH_BYTES
@@ -136,44 +183,45 @@ impl Member {
                     return Err(error.into());
                 }
                 Some(Err(error)) => {
+                    self.is_troubled |=
+                        error.rdkafka_error_code() != Some(RDKafkaErrorCode::PartitionEOF);
                     tracing::warn!("{}", Failure::from(error));
                     continue;
                 }
                 None => continue,
             };
-            let (offset, rebalances) =
-                (message.offset(), self.consumer.context().0.load(Ordering::Relaxed));
-            let (next, known) =
-                self.positions.entry(message.partition()).or_insert((offset, rebalances));
-            // Offsets also skip without a rebalance, at transaction marks, and that hides no gap.
-            let (is_repeat, is_after_break) =
-                (offset < *next, offset > *next && rebalances != *known);
-            (*next, *known) = ((offset + 1).max(*next), rebalances);
             bytes += message.payload().unwrap_or_default().len();
-            batch.push(Taken { message, is_repeat, is_after_break });
+            self.origins.note(&message);
+            let novelty = self.progress.note(&message, self.rebalances());
+            batch.push((message, novelty));
         }
         Ok(batch)
     }
 
-    fn check(&self, batch: &[Taken]) -> Result<Vec<Checked>> {
-        let (auditor, countersigner) = (self.book.auditor(), self.countersigner.as_ref());
-        let one = |taken: &Taken| {
-            let bytes = taken.message.payload().unwrap_or_default();
-            let outcome = auditor.verify(bytes);
-            let valid = outcome.as_ref().ok().filter(|report| report.is_valid());
-            match countersigner
-                .zip(valid)
-                .map(|(signer, report)| auditor.countersign(signer, bytes, report))
-                .transpose()
-            {
-                Ok(countersigned) => Ok(Checked { outcome, countersigned }),
-                // The key's fault is no reason to quarantine a message. The batch is left uncommitted.
-                Err(error) if matches!(error.kind(), ErrorKind::Signer | ErrorKind::Config) => {
-                    Err(Failure::from(error))
+    fn handle(&mut self, batch: &[(OwnedMessage, Novelty)]) -> Result<()> {
+        let mut judged = Vec::with_capacity(batch.len());
+        for ((message, novelty), checked) in batch.iter().zip(self.check_all(batch)?) {
+            self.count(message, *novelty, &checked);
+            judged.push(match checked {
+                Checked::Message { outcome, countersigned } => {
+                    Judged { message, reason: reason(&outcome), countersigned }
                 }
-                Err(error) => Ok(Checked { outcome: Err(error), countersigned: None }),
-            }
-        };
+                Checked::Skipped(what) => Judged {
+                    message,
+                    reason: Some(format!("skipped: {what}")),
+                    countersigned: None,
+                },
+            });
+        }
+        if let Some(sorter) = &mut self.sorter {
+            sorter.send(judged, &self.book)?;
+        }
+        self.commit(batch)
+    }
+
+    fn check_all(&self, batch: &[(OwnedMessage, Novelty)]) -> Result<Vec<Checked>> {
+        let (auditor, countersigner) = (self.book.auditor(), self.countersigner.as_ref());
+        let one = |(message, _): &(OwnedMessage, Novelty)| check(&auditor, countersigner, message);
         std::thread::scope(|scope| {
             let parts = batch.chunks(batch.len().div_ceil(cores()));
             let threads: Vec<_> =
@@ -187,78 +235,23 @@ impl Member {
         })
     }
 
-    fn count(&self, batch: &[Taken], checked: &[Checked]) {
-        for (Taken { message, is_after_break, .. }, own) in
-            batch.iter().zip(checked).filter(|(taken, _)| !taken.is_repeat)
-        {
-            let (partition, time) = (message.partition() as u32, message.timestamp().to_millis());
-            if *is_after_break {
-                self.book.ledger().interrupt(partition);
-            }
-            let arrival = time.and_then(|time| {
-                SystemTime::UNIX_EPOCH.checked_add(Duration::from_millis(time.try_into().ok()?))
-            });
-            self.book.record(|| self.place(message), &own.outcome, arrival, partition);
+    fn count(&self, message: &OwnedMessage, novelty: Novelty, checked: &Checked) {
+        let partition = message.partition() as u32;
+        match novelty {
+            Novelty::New => {}
+            Novelty::AfterBreak => self.book.ledger().interrupt(partition),
+            Novelty::Repeat => return,
         }
+        let Checked::Message { outcome, .. } = checked else { return self.book.record_skipped() };
+        let arrival = message.timestamp().to_millis().and_then(|time| {
+            SystemTime::UNIX_EPOCH.checked_add(Duration::from_millis(time.try_into().ok()?))
+        });
+        self.book.record(|| place(message), outcome, arrival, partition);
     }
 
-    fn place(&self, message: &OwnedMessage) -> String {
-        format!("{}/{}/{}", self.topic, message.partition(), message.offset())
-    }
-
-    /// Ours go after the message's own, which are never read: rdkafka panics on a name that is not UTF-8.
-    fn explained(
-        &self,
-        message: &OwnedMessage,
-        why: &str,
-        kept: Option<&OwnedHeaders>,
-    ) -> OwnedHeaders {
-        let place = self.place(message);
-        let ours = [("yangprov-reason", why), ("yangprov-source", &place)];
-        let ours = ours.into_iter().map(|(key, value)| Header { key, value: Some(value) });
-        ours.fold(kept.cloned().unwrap_or_default(), OwnedHeaders::insert)
-    }
-
-    fn send(&self, batch: &[Taken], checked: &[Checked]) -> Result<()> {
-        let (Some(outbox), Some(quarantine)) = (&self.outbox, &self.quarantine) else {
-            return Ok(());
-        };
-        let stopped = std::cell::OnceCell::new();
-        let gives_up = || {
-            self.book.is_stopping()
-                && stopped.get_or_init(Instant::now).elapsed() > Duration::from_secs(5)
-        };
-        for (tag, (Taken { message, .. }, own)) in batch.iter().zip(checked).enumerate() {
-            let why = reason(&own.outcome);
-            if let Some(topic) =
-                if why.is_some() { Some(quarantine) } else { self.forward.as_ref() }
-            {
-                let mut record = Record::with_opaque_to(topic, tag);
-                (record.key, record.timestamp) = (message.key(), message.timestamp().to_millis());
-                record.headers = match &why {
-                    Some(why) => Some(self.explained(message, why, message.headers())),
-                    None => message.headers().cloned(),
-                };
-                record.payload = own.countersigned.as_deref().or(message.payload());
-                outbox.send(record, gives_up);
-            }
-        }
-        // A message that no topic can hold would stop the member for ever. A note of its place goes instead.
-        for (tag, error) in outbox.flush(gives_up)? {
-            if error.rdkafka_error_code() != Some(RDKafkaErrorCode::MessageSizeTooLarge) {
-                return Err(error.into());
-            }
-            let why = "error: too large to send on; read it at its source";
-            let headers = self.explained(&batch[tag].message, why, None);
-            let note = Record::with_opaque_to(quarantine, tag).headers(headers);
-            outbox.send(note, gives_up);
-        }
-        outbox.flush(gives_up)?.into_iter().next().map_or(Ok(()), |(_, error)| Err(error.into()))
-    }
-
-    fn commit(&self, batch: &[Taken]) -> Result<()> {
+    fn commit(&self, batch: &[(OwnedMessage, Novelty)]) -> Result<()> {
         let last: HashMap<_, _> =
-            batch.iter().map(|taken| (taken.message.partition(), taken.message.offset())).collect();
+            batch.iter().map(|(message, _)| (message.partition(), message.offset())).collect();
         let mut offsets = TopicPartitionList::new();
         for (partition, offset) in last {
             offsets.add_partition_offset(&self.topic, partition, Offset::Offset(offset + 1))?;
@@ -268,5 +261,30 @@ impl Member {
             tracing::warn!("{}", Failure::from(error));
         }
         Ok(())
+    }
+}
+
+fn check(
+    auditor: &Auditor,
+    countersigner: Option<&DocumentSigner>,
+    message: &OwnedMessage,
+) -> Result<Checked> {
+    // It is not forwarded: in a compacted topic it would delete valid messages, and anyone can write one.
+    let Some(bytes) = message.payload() else {
+        return Ok(Checked::Skipped("a tombstone, whose value is empty"));
+    };
+    let outcome = auditor.verify(bytes);
+    let valid = outcome.as_ref().ok().filter(|report| report.is_valid());
+    if valid.is_none() && auditor.is_bookkeeping(bytes) {
+        return Ok(Checked::Skipped("a collector's own record"));
+    }
+    let countersign = |(signer, report)| auditor.countersign(signer, bytes, report);
+    match countersigner.zip(valid).map(countersign).transpose() {
+        Ok(countersigned) => Ok(Checked::Message { outcome, countersigned }),
+        // The key's fault is no reason to quarantine a message. The batch is left uncommitted.
+        Err(error) if matches!(error.kind(), ErrorKind::Signer | ErrorKind::Config) => {
+            Err(error.into())
+        }
+        Err(error) => Ok(Checked::Message { outcome: Err(error), countersigned: None }),
     }
 }

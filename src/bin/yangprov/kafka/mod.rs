@@ -1,9 +1,17 @@
 //! The options for Kafka. They are in every build, so that one without the feature can say so.
 
 #[cfg(feature = "kafka")]
+mod connect;
+#[cfg(feature = "kafka")]
 mod member;
 #[cfg(feature = "kafka")]
+mod origins;
+#[cfg(feature = "kafka")]
 mod outbox;
+#[cfg(feature = "kafka")]
+mod progress;
+#[cfg(feature = "kafka")]
+mod sorter;
 
 use std::path::PathBuf;
 use std::sync::Arc;

@@ -48,7 +48,12 @@ impl Arguments {
                 MessageReader::new(files::open(path).about(&name)?, self.reading.limits());
             let work = move |bytes: &[u8]| verifier.verify(bytes);
             pipeline::each_message(messages, work, |message, outcome| {
-                let fault = match outcome {
+                if message.is_session_talk
+                    && outcome.as_ref().is_ok_and(|own| own.signatures.is_empty())
+                {
+                    return Ok(());
+                }
+                let fault = match message.fault.as_ref().map_or(outcome.as_ref(), Err) {
                     Ok(report) => judge(&log, report, &mut is_there)?,
                     Err(error) => Some(format!("unreadable: {error}")),
                 };

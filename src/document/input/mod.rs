@@ -1,5 +1,7 @@
 //! Takes files as people save them: finds the encoding, and turns other character sets into UTF-8.
 
+mod legacy;
+
 use std::borrow::Cow;
 
 use crate::canonical::{Encoding, Limits, Tree, UTF8_BOM, cbor, xml};
@@ -35,6 +37,12 @@ impl<'a> Input<'a> {
             _ => return Self::eight_bit(raw),
         };
         let encoding = text_encoding(text.as_bytes())?;
+        if let Some(label) = legacy_label(text.as_bytes()) {
+            let label = printable(&label);
+            return Err(malformed(format!(
+                "the document is in UTF-16, but its declaration names the encoding {label}"
+            )));
+        }
         Ok(Self::new(declare_utf8(text).into(), encoding))
     }
 
@@ -45,20 +53,8 @@ impl<'a> Input<'a> {
     fn eight_bit(raw: &'a [u8]) -> Result<Self> {
         let text = raw.strip_prefix(UTF8_BOM).unwrap_or(raw);
         let unchanged = Self::new(raw.into(), text_encoding(text)?);
-        let Some(label) = xml::declared_encoding(text) else { return Ok(unchanged) };
-        let label = String::from_utf8_lossy(&text[label]).to_ascii_lowercase();
-        let decoded: Cow<'_, str> = match label.as_str() {
-            // Some tools say UTF-16 and write UTF-8. These bytes were readable, so they are not UTF-16.
-            "utf-8" | "utf8" | "utf-16" | "utf-16le" | "utf-16be" => return Ok(unchanged),
-            "us-ascii" | "ascii" if text.is_ascii() => return Ok(unchanged),
-            "us-ascii" | "ascii" => {
-                return Err(malformed("the document says it is ASCII, and is not"));
-            }
-            "iso-8859-1" | "iso_8859-1" | "iso8859-1" | "latin1" | "latin-1" | "l1" => {
-                text.iter().copied().map(char::from).collect()
-            }
-            _ => legacy(text, &label)?,
-        };
+        let Some(label) = legacy_label(text) else { return Ok(unchanged) };
+        let decoded = legacy::decode(text, &label)?;
         if decoded.as_bytes() == text {
             return Ok(unchanged);
         } else if text.len() < raw.len() {
@@ -103,33 +99,15 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
     Ok(text)
 }
 
-#[cfg(feature = "files")]
-fn legacy<'a>(text: &'a [u8], label: &str) -> Result<Cow<'a, str>> {
-    let known =
-        encoding_rs::Encoding::for_label(label.as_bytes()).filter(|e| e.is_ascii_compatible());
-    let known = known.ok_or_else(|| unsupported(label))?;
-    if known == encoding_rs::SHIFT_JIS
-        && text.is_ascii()
-        && memchr::memchr2(b'\\', b'~', text).is_some()
-    {
-        return Err(malformed(
-            "readers disagree on \\ and ~ in Shift_JIS; save the document as UTF-8",
-        ));
-    }
-    let decoded = known.decode_without_bom_handling_and_without_replacement(text);
-    decoded.ok_or_else(|| malformed(format!("the document says it is {label}, and is not")))
-}
-
-#[cfg(not(feature = "files"))]
-fn legacy<'a>(_: &'a [u8], label: &str) -> Result<Cow<'a, str>> {
-    Err(unsupported(label))
-}
-
-fn unsupported(label: &str) -> Error {
-    malformed(format!(
-        "the encoding {} is not supported; save the document as UTF-8",
-        printable(label)
-    ))
+/// The encoding that an XML declaration names, in lower case, unless it is a form of Unicode. Tools
+/// often save in one of those and declare the other, and no reader takes the bytes for other text.
+fn legacy_label(text: &[u8]) -> Option<String> {
+    let label = String::from_utf8_lossy(&text[xml::declared_encoding(text)?]).to_ascii_lowercase();
+    let is_unicode = matches!(
+        label.as_str(),
+        "utf-8" | "utf8" | "utf-16" | "utf-16le" | "utf-16be" | "iso-10646-ucs-2" | "unicode"
+    );
+    (!is_unicode).then_some(label)
 }
 
 /// Makes an XML declaration, if there is one, tell the truth about text that is now UTF-8.

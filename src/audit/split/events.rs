@@ -1,0 +1,108 @@
+//! A message in a saved stream of server-sent events (RFC 8040 section 6.4).
+
+use memchr::memmem;
+
+use super::opening::Opening;
+use super::{Content, Form, NeedMore, Scan, Unread, is_cut_whole};
+
+const STARTS: [&[u8]; 2] = [b"data: {", b"data: <"];
+
+/// The line at `at` without its ending, and the offset of the next.
+fn line(unread: Unread<'_>, at: usize) -> Result<(&[u8], usize), NeedMore> {
+    let rest = &unread.bytes[at..];
+    let (line, next) = match memchr::memchr(b'\n', rest) {
+        Some(length) => (&rest[..length], at + length + 1),
+        None if unread.is_all => (rest, at + rest.len()),
+        None => return Err(NeedMore),
+    };
+    Ok((line.strip_suffix(b"\r").unwrap_or(line), next))
+}
+
+pub(super) fn data_in(line: &[u8]) -> Option<&[u8]> {
+    let data = line.strip_prefix(b"data:")?;
+    Some(data.strip_prefix(b" ").unwrap_or(data))
+}
+
+/// A comment or another field. One that looks like data is a damaged line, and must be counted.
+fn is_aside(line: &[u8]) -> bool {
+    let fields: [&[u8]; 4] = [b":", b"event:", b"id:", b"retry:"];
+    fields.iter().any(|field| line.starts_with(field)) && !looks_like_data(line)
+}
+
+fn looks_like_data(line: &[u8]) -> bool {
+    line.iter().any(|byte| matches!(byte, b'{' | b'<') || !(b' '..=b'~').contains(byte))
+        || memmem::find(line, b"\":").is_some()
+}
+
+pub(super) fn scan(unread: Unread<'_>, form: Form) -> Result<Scan, NeedMore> {
+    if form == Form::Unknown && unread.has(0, b"HTTP/")? {
+        return http_head(unread);
+    }
+    // Only a line that may be an event's is searched for its end.
+    let mut is_field = false;
+    for field in [&b"data:"[..], b":", b"event:", b"id:", b"retry:"] {
+        is_field = is_field || unread.has(0, field)?;
+    }
+    if !is_field {
+        return Ok(Scan::Damaged(0));
+    }
+    let (first, mut at) = line(unread, 0)?;
+    let Some(data) = data_in(first) else {
+        let is_aside = is_aside(first);
+        return Ok(if is_aside {
+            Scan::Sound(Content::Nothing, at, form)
+        } else {
+            Scan::Damaged(at)
+        });
+    };
+    let (mut message, opening) = (data.to_vec(), Opening::of(data));
+    loop {
+        let (own, next) = line(unread, at)?;
+        match data_in(own) {
+            // The blank line before the next event was damaged.
+            Some(data) if begins_another(&message, opening.as_ref(), data) => break,
+            Some(data) => {
+                message.push(b'\n');
+                message.extend_from_slice(data);
+            }
+            None if is_aside(own) => {}
+            None => break,
+        }
+        at = next;
+    }
+    // A stream that broke off within a line may have had another appended to it.
+    let has_second = STARTS.iter().any(|start| memmem::find(&message, start).is_some());
+    if has_second && !is_cut_whole(message.trim_ascii()) {
+        return Ok(Scan::Damaged(at));
+    }
+    Ok(Scan::Sound(Content::Unframed(message), at, Form::Events))
+}
+
+/// Whether `data` is the first line of a message, and no further line of `message`.
+fn begins_another(message: &[u8], opening: Option<&Opening>, data: &[u8]) -> bool {
+    let is_value_due = matches!(message.trim_ascii_end().last(), Some(b':' | b',' | b'['));
+    (data.starts_with(b"{") && message.starts_with(b"{") && !is_value_due)
+        || (opening.is_some() && Opening::of(data).as_ref() == opening)
+}
+
+/// Whether an event starts at `at`, in the middle of a line.
+pub(super) fn starts_within_line(unread: Unread<'_>, at: usize) -> Result<bool, NeedMore> {
+    Ok(unread.bytes[at - 1] != b'\n'
+        && (unread.has(at, STARTS[0])? || unread.has(at, STARTS[1])?))
+}
+
+/// What `curl --include` writes before the stream.
+fn http_head(unread: Unread<'_>) -> Result<Scan, NeedMore> {
+    let mut at = 0;
+    loop {
+        match line(unread, at)? {
+            ([], next) => return Ok(Scan::Sound(Content::Nothing, next, Form::Unknown)),
+            (own, _)
+                if own.starts_with(b"data:") || own.starts_with(b"{") || own.starts_with(b"<") =>
+            {
+                return Ok(Scan::Damaged(at));
+            }
+            (_, next) => at = next,
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! How a message begins: its first name. The next one most likely begins in the same way.
+
+use super::{NeedMore, Unread, cbor};
+use crate::canonical::is_space;
+
+/// No name that tells messages apart is longer.
+const LONGEST: usize = 96;
+
+/// A CBOR map of one envelope: by name, and by each of its provisional SIDs.
+const CBOR_ENVELOPES: [&[u8]; 3] =
+    [b"\xa1\x78\x1dietf-yp-notification:envelope", b"\xa1\x19\x0b\x8d", b"\xa1\x19\x0b\x8e"];
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Opening {
+    /// The first member's name, with its quotes.
+    Json(Vec<u8>),
+    /// `<` and the first name.
+    Xml(Vec<u8>),
+    /// The map's head and its first key.
+    Cbor(Vec<u8>),
+}
+
+fn ends_xml_name(byte: u8) -> bool {
+    is_space(byte) || matches!(byte, b'>' | b'/')
+}
+
+impl Opening {
+    pub fn of(message: &[u8]) -> Option<Self> {
+        Self::read(Unread { bytes: message, is_all: true }, 0).ok()?
+    }
+
+    /// The opening at `at`, if there is one.
+    pub fn read(unread: Unread<'_>, at: usize) -> Result<Option<Self>, NeedMore> {
+        let rest = unread.bytes.get(at..).unwrap_or_default();
+        let near = Unread {
+            bytes: &rest[..rest.len().min(LONGEST)],
+            is_all: unread.is_all || rest.len() >= LONGEST,
+        };
+        Ok(match near.get(0)? {
+            Some(b'{') => {
+                let quote = near.skip(1, is_space)?;
+                if near.get(quote)? != Some(b'"') {
+                    return Ok(None);
+                }
+                let end = near.skip(quote + 1, |byte| byte != b'"' && byte != b'\n')?;
+                (near.get(end)? == Some(b'"')).then(|| Self::Json(rest[quote..=end].to_vec()))
+            }
+            Some(b'<') => {
+                let end = near.skip(1, |byte| !ends_xml_name(byte))?;
+                (end > 1 && near.get(end)?.is_some()).then(|| Self::Xml(rest[..end].to_vec()))
+            }
+            Some(_) => cbor::end_of_first_name(near)?.map(|end| Self::Cbor(rest[..end].to_vec())),
+            None => None,
+        })
+    }
+
+    pub fn is_at(&self, unread: Unread<'_>, at: usize) -> Result<bool, NeedMore> {
+        let first = match self {
+            Self::Json(_) => b'{',
+            Self::Xml(bytes) | Self::Cbor(bytes) => bytes[0],
+        };
+        Ok(unread.get(at)? == Some(first) && self.is_at_but_for_a_byte(unread, at)?)
+    }
+
+    /// Whether it is at `at`, whatever the very first byte there is.
+    pub fn is_at_but_for_a_byte(&self, unread: Unread<'_>, at: usize) -> Result<bool, NeedMore> {
+        match self {
+            Self::Json(name) => unread.has(unread.skip(at + 1, is_space)?, name),
+            Self::Xml(name) => Ok(unread.has(at + 1, &name[1..])?
+                && unread.get(at + name.len())?.is_some_and(ends_xml_name)),
+            Self::Cbor(bytes) => unread.has(at + 1, &bytes[1..]),
+        }
+    }
+
+    pub fn is_cbor_envelope(unread: Unread<'_>, at: usize) -> Result<bool, NeedMore> {
+        for envelope in CBOR_ENVELOPES {
+            if unread.has(at, envelope)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,78 @@
+//! Finds the message in the record that a collector wraps it in. Nothing else in a record is signed.
+//!
+//! | collector | the message is at |
+//! | --- | --- |
+//! | NetGauze when it validates, and pmacct | `/ietf-telemetry-message:message/payload` |
+//! | NetGauze when it does not | `/payload` |
+//! | older pmacct | `/telemetry_data` |
+
+use super::Document;
+use super::envelope::holds_nodes;
+use super::names::{Qualified, sole};
+use crate::canonical::Node;
+
+const TELEMETRY_MESSAGE: Qualified = ("ietf-telemetry-message", "message");
+/// The containers that collectors put beside the message or its wrapper. All else there is a leaf.
+const METADATA: [&str; 7] = [
+    "options",
+    "label",
+    "network-node-manifest",
+    "telemetry-message-metadata",
+    "data-collection-manifest",
+    "data-collection-metadata",
+    "network-operator-metadata",
+];
+/// The names by which a consumer would look for the message.
+const SOUGHT: [&str; 5] =
+    ["payload", "telemetry_data", "envelope", "contents", "notification-contents"];
+
+impl<'t> Document<'t> {
+    /// The message, if `record` is a collector's record with nothing else that could pass for one.
+    pub(super) fn message_in_record(self, record: Node<'t>) -> Option<Node<'t>> {
+        let message = if self.is(record, TELEMETRY_MESSAGE) {
+            self.payload_of(record)?
+        } else if self.is_xml() {
+            let wrapper = self.root_in(record);
+            self.payload_of(wrapper).filter(|_| self.is(wrapper, TELEMETRY_MESSAGE))?
+        } else {
+            self.message_among_metadata(record)?
+        };
+        let is_decoy = |node: Node<'t>| {
+            let name = self.local_name(node).unwrap_or_default();
+            SOUGHT.iter().any(|sought| name.chars().flat_map(char::to_lowercase).eq(sought.chars()))
+        };
+        let mut outside = record.subtree().skip(1).filter(|node| !message.contains(node.id));
+        (!outside.any(is_decoy)).then_some(message)
+    }
+
+    fn payload_of(self, wrapper: Node<'t>) -> Option<Node<'t>> {
+        self.members(wrapper).find(|member| self.local_name(*member) == Some("payload"))
+    }
+
+    fn message_among_metadata(self, record: Node<'t>) -> Option<Node<'t>> {
+        let is_message =
+            |member: Node<'t>| matches!(member.key_text(), Some("payload" | "telemetry_data"));
+        let is_metadata = |member: Node<'t>| {
+            !holds_nodes(member) || member.key_text().is_some_and(|name| METADATA.contains(&name))
+        };
+        let main = sole(record.children().filter(|own| is_message(*own) || !is_metadata(*own)))?;
+        if self.is(main, TELEMETRY_MESSAGE) {
+            return self.payload_of(main);
+        }
+        is_message(main).then_some(main)
+    }
+
+    /// Whether this is a record by which pmacct says that a peer, or a dump, begins or ends.
+    #[cfg(feature = "server")]
+    pub fn is_bookkeeping(self) -> bool {
+        const EVENTS: [&str; 4] = ["log_init", "log_close", "dump_init", "dump_close"];
+        let record = self.tree.root();
+        let event = record.member("event_type").and_then(Node::text);
+        let is_plain = |member: Node<'t>| {
+            !holds_nodes(member) && !SOUGHT.contains(&member.key_text().unwrap_or_default())
+        };
+        !self.is_xml()
+            && event.is_some_and(|event| EVENTS.contains(&&*event))
+            && record.children().all(is_plain)
+    }
+}

@@ -1,0 +1,232 @@
+//! Reading many messages from one file, and writing them to one.
+
+use yang_provenance::*;
+
+use crate::support::*;
+
+/// Gives a few bytes at a time, as a pipe may.
+struct Trickle(std::vec::IntoIter<u8>, usize);
+
+impl std::io::Read for Trickle {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        Ok(buffer.iter_mut().take(self.1).zip(&mut self.0).map(|(slot, byte)| *slot = byte).count())
+    }
+}
+
+fn messages(file: &[u8], limit: usize) -> Vec<Vec<u8>> {
+    let read = |step| {
+        let reader = MessageReader::new(
+            Trickle(Vec::from(file).into_iter(), step),
+            Limits::default().bytes(limit),
+        );
+        reader.map(|message| message.unwrap().bytes).collect::<Vec<_>>()
+    };
+    assert!(
+        [1, 7].into_iter().all(|step| read(step) == read(usize::MAX)),
+        "{:?}",
+        String::from_utf8_lossy(file)
+    );
+    read(usize::MAX)
+}
+
+#[test]
+fn each_form_of_file_gives_its_messages() {
+    for (file, expected) in [
+        ("\u{feff}{\"a\":1}\r\n\n{\n{\"b\":2}", &["{\"a\":1}", "{", "{\"b\":2}"][..]),
+        ("{\n \"a\": {\n }\n}\n{\n \"b\": 2\n}\n", &["{\n \"a\": {\n }\n}", "{\n \"b\": 2\n}"]),
+        ("<a/>\n<b>\n<c/>\n", &["<a/>", "<b>", "<c/>"]),
+        ("<a>\n</a>]]>]]>\n<b]]>]]><c/>]]>]]>\n", &["<a>\n</a>", "<b", "<c/>"]),
+        ("<a/>]]>]]>\n<b>\n</b>", &["<a/>", "<b>\n</b>"]),
+        (
+            "\n#2\n<a\n#6\n\n##\n/>\n##\n\n#x\n<b/>\n##\n\n#4\n<c/>\n##\n",
+            &["<a\n##\n/>", "#x\n<b/>\n", "<c/>"],
+        ),
+        ("\n \n", &[]),
+    ] {
+        let found = messages(file.as_bytes(), 100);
+        assert_eq!(found.iter().map(|own| text(own)).collect::<Vec<_>>(), expected);
+    }
+}
+
+#[test]
+fn a_cbor_sequence_goes_on_after_damage() {
+    let (good, open) = (
+        to_cbor(r#"{"a:b":{"c":[1,"x",{}]}}"#),
+        b"\xa1\x63a:b\xbf\x61c\x5f\x41\x00\xff\xff".to_vec(),
+    );
+    let all =
+        [good.clone(), open, swap(&good, b"\x61x", b"\xfcx"), good.clone(), good[..7].to_vec()];
+    assert_eq!(messages(&all.concat(), 100), all);
+}
+
+#[test]
+fn a_message_past_the_limit_is_cut_and_the_next_is_whole() {
+    for (start, ending) in [("{}\n", "\n"), ("<a/>]]>]]>\n", "]]>]]>")] {
+        let found = messages(format!("{start}{}{ending}{start}", "x".repeat(500)).as_bytes(), 40);
+        assert_eq!((found.len(), found[1].len(), &found[2]), (3, 41, &found[0]));
+    }
+}
+
+/// Five signed messages, with their framing, in each form that a file can have.
+fn forms() -> Vec<(&'static str, Vec<Vec<u8>>, Verifier)> {
+    let key = SigningKey::generate(Algorithm::EdDsa).unwrap();
+    let verifier = Verifier::with_key(key.public().clone());
+    let plugin = Plugin::new(DocumentSigner::new(key, "k"), "r1").unwrap();
+    let five = |event: &[u8]| {
+        let event = Notification::new(event).unwrap();
+        [(); 5].map(|()| plugin.emit(&event).unwrap())
+    };
+    let json = r#"{"a:b":{"list":[{"c":"x}{\"y"},{"c":[1,2]}]}}"#;
+    let [json, cbor, xml] =
+        [json.as_bytes(), &to_cbor(json), b"<b xmlns='urn:a'>\t<c d='>'/><!--<e>--></b>"].map(five);
+    let framed = |all: &[Vec<u8>; 5], frame: &dyn Fn(&str) -> String| {
+        all.iter().map(|own| frame(text(own)).into_bytes()).collect::<Vec<_>>()
+    };
+    let indented = |own: &str| {
+        serde_json::to_string_pretty(&serde_json::from_str::<serde_json::Value>(own).unwrap())
+            .unwrap()
+    };
+    let flush_left =
+        |own: &str| indented(own).lines().map(|line| line.trim().to_owned() + "\n").collect();
+    let in_chunks =
+        |own: &str| format!("\n#9\n{}\n#{}\n{}\n##\n", &own[..9], own.len() - 9, &own[9..]);
+    let event =
+        |own: &str| own.lines().map(|line| format!("data: {line}\n")).collect::<String>() + "\n";
+    [
+        ("JSON lines", framed(&json, &|own| format!("{own}\n"))),
+        ("JSON without line breaks", framed(&json, &str::to_owned)),
+        ("indented JSON", framed(&json, &|own| indented(own) + "\n")),
+        ("JSON without indentation", framed(&json, &flush_left)),
+        ("XML lines", framed(&xml, &|own| format!("{own}\r\n"))),
+        ("XML without line breaks", framed(&xml, &str::to_owned)),
+        ("XML with declarations", framed(&xml, &|own| format!("<?xml version=\"1.0\"?>\n{own}\n"))),
+        ("markers", framed(&xml, &|own| format!("{own}]]>]]>"))),
+        ("one chunk", framed(&xml, &|own| format!("\n#{}\n{own}\n##\n", own.len()))),
+        ("several chunks", framed(&xml, &in_chunks)),
+        ("events", framed(&json, &|own| format!(": ping\n\nid: 1\n{}", event(own)))),
+        ("events of many lines", framed(&json, &|own| event(&indented(own)))),
+        ("CBOR", cbor.to_vec()),
+    ]
+    .map(|(name, all)| (name, all, verifier.clone()))
+    .into()
+}
+
+#[test]
+fn each_form_gives_five_valid_messages() {
+    for (name, all, verifier) in forms() {
+        let found = messages(&all.concat(), 10_000);
+        let valid = found.iter().filter(|own| verifier.verify(own).is_ok_and(|own| own.is_valid()));
+        assert_eq!((found.len(), valid.count()), (5, 5), "{name}");
+    }
+}
+
+#[test]
+fn one_damaged_byte_or_one_cut_costs_one_message() {
+    let mut random = fastrand::Rng::with_seed(14);
+    for (name, all, _) in forms() {
+        let read = |file: Vec<u8>| {
+            let reader = MessageReader::new(std::io::Cursor::new(file), Limits::default());
+            reader.map(|message| message.unwrap().bytes).collect::<Vec<_>>()
+        };
+        let sound = read(all.concat());
+        for (victim, at) in
+            [0, 2].into_iter().flat_map(|own| (0..all[own].len()).map(move |at| (own, at)))
+        {
+            let any = random.u8(..);
+            let hostile =
+                *random.choice(b"\n{}[]\"\\<>/?!#:, \x00\xa1\xbf\xff\x81\x78\x59").unwrap();
+            let mut damaged = vec![all[victim][..at].to_vec()];
+            // RFC 6242 makes one message of two if a cut chunk happens to end where another starts.
+            // So does an event of many lines that is cut where a value is due.
+            if name == "several chunks" || name == "events of many lines" {
+                damaged.clear();
+            }
+            for byte in [any, hostile] {
+                damaged.push([&all[victim][..at], &[byte], &all[victim][at + 1..]].concat());
+            }
+            for own in damaged {
+                let mut file = all.clone();
+                file[victim] = own;
+                let found = read(file.concat());
+                let lost = sound.iter().filter(|own| !found.contains(own)).count();
+                let shown = String::from_utf8_lossy(&file[victim]);
+                assert!(lost <= 1, "{name}: {lost} lost after {shown:?} as message {victim}");
+                // A cut before the message's first byte leaves nothing to count.
+                let is_gone = !shown.contains(['{', '<']) && file[victim].len() < 20;
+                assert!(found.len() >= 5 || is_gone, "{name}: {shown:?} vanished");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_message_is_placed_by_its_line_where_it_has_one() {
+    let places = |file: &'static str| {
+        let all = MessageReader::new(file.as_bytes(), Limits::default());
+        all.map(|message| message.unwrap().place()).collect::<Vec<_>>()
+    };
+    assert_eq!(places("x\n\n{}\r\n{\"a\n{}"), ["line 1", "line 3", "line 4", "line 5"]);
+    assert_eq!(places("{}{}\n"), ["message 1", "message 2"]);
+}
+
+#[test]
+fn only_a_session_has_talk_and_no_notification_hides_in_it() {
+    let talk = |file: &str| {
+        let file = file.replace("NS", "xmlns='urn:ietf:params:xml:ns:netconf:base:1.0'");
+        let all = MessageReader::new(std::io::Cursor::new(file), Limits::default());
+        all.map(|message| message.unwrap().is_session_talk).collect::<Vec<_>>()
+    };
+    assert_eq!(
+        talk("<hello NS/>]]>]]><rpc NS/>]]>]]><rpc-reply NS/>]]>]]><a/>"),
+        [true, true, true, false]
+    );
+    assert_eq!(talk("<rpc-reply NS/>]]>]]>"), [false]);
+    let hiding = "<hello NS/>]]>]]><rpc-reply NS><envelope><contents/></envelope></rpc-reply>";
+    assert_eq!(talk(hiding), [true, false]);
+}
+
+#[test]
+fn no_message_changes_the_framing_of_an_archive() {
+    let planted = to_cbor(r#"{"a:b":{"planted":1}}"#);
+    let hostile: Vec<Vec<u8>> = [
+        &b"<a><!-- ]]>]]><planted/>]]>]]> --></a>"[..],
+        b"<a><?b ]]>]]><planted/>]]>]]>?></a>",
+        b"<a b=']]>]]>'/>",
+        b"<a/><planted/>",
+        b"<a/>\n<!-- c -->",
+        b"<a>\n<a>\n</a>\n</a>",
+        b"<a><!--\n{\"planted\":1}\n--></a>",
+        b"<hello xmlns='urn:ietf:params:xml:ns:netconf:base:1.0'/>",
+        b"<raw-message xmlns=\"urn:yang-provenance:archive\">PGEvPg==</raw-message>",
+        b"{\"yang-provenance-archive:raw-message\":\"e30=\"}",
+        b"{\"a\":\"x\ny\"}",
+        b"{\"a\":1}{\"planted\":1}",
+        b"{\"a\":",
+        b"junk\n{\"planted\":1}\n",
+        b"\n#4\n<a/>\n##\n",
+        b"\xd4\xc3\xb2\xa1",
+        b"\xff\xfe<\x00",
+        b"",
+        &[&planted[..], &planted].concat(),
+        &planted[..planted.len() - 1],
+        &[&planted[..planted.len() - 1], &planted].concat(),
+    ]
+    .map(Vec::from)
+    .into();
+    let honest = [b"<a><b>1</b></a>".to_vec(), b"{\"a:b\":{}}".to_vec(), to_cbor(r#"{"a:b":{}}"#)];
+    for (own, odd) in honest.iter().flat_map(|own| hostile.iter().map(move |odd| (own, odd))) {
+        for all in [vec![own, odd, own, odd], vec![odd, own, own]] {
+            let mut framer = MessageFramer::new();
+            let file: Vec<u8> = all.iter().flat_map(|message| framer.frame(message)).collect();
+            assert_eq!(messages(&file, 1000).iter().collect::<Vec<_>>(), all);
+            // So it is for a tool that knows only the marker, or only lines.
+            match file[0] {
+                b'<' => assert_eq!(text(&file).matches("]]>]]>").count(), all.len()),
+                b'{' => assert_eq!(text(&file).lines().count(), all.len()),
+                _ => {}
+            }
+        }
+        let mut framer = MessageFramer::continuing(own);
+        assert!(framer.frame(own).starts_with(own));
+    }
+}
