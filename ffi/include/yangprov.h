@@ -175,6 +175,12 @@ const yangprov_module *yangprov_plugin_module(const yangprov_plugin *plugin,
                                               size_t index);
 
 /**
+ * The module that adds augmented-by to the YANG library, for a host that has one. A strict collector
+ * finds the provenance leaf only by those entries, and drops every signed message without them.
+ */
+const yangprov_module *yangprov_plugin_library_module(const yangprov_plugin *plugin);
+
+/**
  * The module's name.
  */
 const char *yangprov_module_name(const yangprov_module *module);
@@ -198,6 +204,13 @@ const char *yangprov_module_text_for_old_libyang(const yangprov_module *module);
  * The features to enable, from index 0. Past the last it returns NULL.
  */
 const char *yangprov_module_feature(const yangprov_module *module, size_t index);
+
+/**
+ * The modules whose entries in the YANG library must list this one under augmented-by, from index 0.
+ * Past the last it returns NULL.
+ */
+const char *yangprov_module_augments(const yangprov_module *module,
+                                     size_t index);
 
 /**
  * Copies a notification in XML, JSON or CBOR.

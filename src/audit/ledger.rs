@@ -14,6 +14,8 @@ use crate::{Numbering, Report, SignatureReport, Verdict};
 
 /// The publishers that get a row. Names that no valid message has borne get a tenth as many.
 const MOST_PUBLISHERS: usize = 200_000;
+/// Among how many of a host's publisher ids a counter is looked for.
+const MOST_CARDS: usize = 256;
 /// The row of messages that name no publisher, or one that there is no room for. No host has this name.
 const OTHERS: &str = "(others)";
 
@@ -22,6 +24,7 @@ struct Publisher {
     tally: Tally,
     /// By publisher id. Boxed, since a map takes room for eleven entries at once and most hold one.
     senders: BTreeMap<u32, Box<Sender>>,
+    last_sender: u32,
     latest: Option<Timestamp>,
     source: u32,
 }
@@ -208,15 +211,22 @@ impl Publisher {
         };
         // A router with one publisher gives it the id 0, and leaves that out of some notifications.
         let mut id = header.publisher_id.unwrap_or(0);
-        if let Some((known, _)) = self.senders.iter().find(|(_, own)| own.has_counter_of(&message))
-        {
-            id = *known;
+        if message.is_counted() {
+            let own = self.senders.get_key_value(&id);
+            let mut candidates = own.into_iter().chain(self.senders.iter().take(MOST_CARDS));
+            let known = candidates.find(|(_, sender)| sender.has_counter_of(&message));
+            id = known.map_or(id, |(known, _)| *known);
         }
-        if !self.senders.contains_key(&id) && !room.has_room_for_series() {
-            return None;
+        if !self.senders.contains_key(&id) {
+            if !room.has_room_for_series() {
+                return None;
+            }
+            let beside = self.senders.get(&self.last_sender).map(Box::as_ref);
+            let sender = Sender::new(report.numbering.or(usual), beside);
+            self.senders.insert(id, Box::new(sender));
         }
-        let new = || Box::new(Sender::new(report.numbering.or(usual)));
-        let step = self.senders.entry(id).or_insert_with(new).take(&message, room, change)?;
+        self.last_sender = id;
+        let step = self.senders.get_mut(&id)?.take(&message, room, change)?;
         Some((id, step))
     }
 }

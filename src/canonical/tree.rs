@@ -417,8 +417,9 @@ impl<'t> Node<'t> {
 
     /// Refuses the numbers in this node that [`Tree::parse_record`] let pass.
     pub fn check_numbers(self) -> Result<()> {
-        let mut offsets = self.tree.unsignable.iter().flatten();
-        match offsets.find(|offset| self.span().contains(offset)) {
+        let (offsets, span) = (self.tree.unsignable.as_deref().unwrap_or_default(), self.span());
+        let first_inside = offsets.get(offsets.partition_point(|offset| *offset < span.start));
+        match first_inside.filter(|offset| span.contains(offset)) {
             Some(offset) => Err(json::unsignable(self.tree, *offset)),
             None => Ok(()),
         }

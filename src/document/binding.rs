@@ -119,6 +119,10 @@ impl<'t> Binder<'t> {
             return Ok(false);
         };
         let Some(place) = place_in(&header, leaf) else { return Ok(false) };
+        // The text leaves out a processing instruction, at which many readers stop.
+        if header[place.clone()].contains(&b'<') && self.document.is_xml() {
+            return Ok(false);
+        }
         for spelling in time.spellings() {
             let Some(left) = self.search_budget.checked_sub(header.len()) else { break };
             self.search_budget = left;

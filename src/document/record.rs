@@ -23,8 +23,17 @@ const METADATA: [&str; 7] = [
     "network-operator-metadata",
 ];
 /// The names by which a consumer would look for the message.
-const SOUGHT: [&str; 5] =
-    ["payload", "telemetry_data", "envelope", "contents", "notification-contents"];
+const SOUGHT: [&str; 9] = [
+    "payload",
+    "telemetry_data",
+    "envelope",
+    "contents",
+    "notification-contents",
+    "notification",
+    "eventTime",
+    "push-update",
+    "push-change-update",
+];
 
 impl<'t> Document<'t> {
     /// The message, if `record` is a collector's record with nothing else that could pass for one.
@@ -39,7 +48,8 @@ impl<'t> Document<'t> {
         };
         let is_decoy = |node: Node<'t>| {
             let name = self.local_name(node).unwrap_or_default();
-            SOUGHT.iter().any(|sought| name.chars().flat_map(char::to_lowercase).eq(sought.chars()))
+            let folded = || name.chars().flat_map(char::to_uppercase);
+            SOUGHT.iter().any(|own| folded().eq(own.chars().map(|c| c.to_ascii_uppercase())))
         };
         let mut outside = record.subtree().skip(1).filter(|node| !message.contains(node.id));
         (!outside.any(is_decoy)).then_some(message)

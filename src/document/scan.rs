@@ -159,7 +159,7 @@ impl<'t> Scanner<'t> {
             ));
         }
         let is_bound = message.as_ref().is_some_and(|own| own.signature.header.binding.is_some());
-        if hides_data(document, holder, is_bound) {
+        if hides_data(document, holder, reserved, is_bound) {
             let message = "a signature leaf stands in a value, or has the name of a node beside it";
             return Err(holder.error(ErrorKind::Malformed, message));
         }
@@ -272,27 +272,34 @@ fn holds_only_a_value(holder: Node<'_>) -> bool {
 
 /// The holder's place and name are unsigned. A consumer that reads only the first text, or the first
 /// element of a name, must not be led to miss signed data.
-fn hides_data<'t>(document: Document<'t>, holder: Node<'t>, is_bound: bool) -> bool {
-    let (Some(parent), Some(name)) = (holder.parent(), document.local_name(holder)) else {
-        return false;
-    };
+fn hides_data<'t>(
+    document: Document<'t>,
+    holder: Node<'t>,
+    reserved: bool,
+    is_bound: bool,
+) -> bool {
+    let Some(parent) = holder.parent() else { return false };
     if holder.kind() == Kind::Element && has_text(parent) {
         return true;
     }
+    let name = document.local_name(holder);
     // A binding holds a leaf to its name, so in such a document the signer chose the two names.
-    let is_name_signed = is_bound && !document.is_xml() && !is_metadata(holder);
     let is_annotation = !document.is_xml() && document.named(parent).is_some_and(is_metadata);
-    if envelope::is_provenance(name) || (is_name_signed && !is_annotation) {
+    let is_named_leaf = !document.is_xml() && !is_metadata(holder) && !is_annotation;
+    if reserved || (is_bound && (is_named_leaf || name.is_some_and(envelope::is_provenance))) {
         return false;
     }
+    // One SID can be written as a delta or in full.
+    let sid = document.sid(holder);
+    let has_its_sid = |other: Node<'t>| sid.is_some() && document.sid(other) == sid;
     // Some JSON decoders ignore case, and many consumers ignore modules.
-    let folded = name.to_uppercase();
-    let is_twin = |other: Node<'t>| match document.local_name(other) {
-        Some(own) if document.is_xml() => own == name && other.kind() == holder.kind(),
-        Some(own) => own.chars().flat_map(char::to_uppercase).eq(folded.chars()),
+    let folded = name.unwrap_or_default().to_uppercase();
+    let has_its_name = |other: Node<'t>| match name.zip(document.local_name(other)) {
+        Some((name, own)) if document.is_xml() => own == name && other.kind() == holder.kind(),
+        Some((_, own)) => own.chars().flat_map(char::to_uppercase).eq(folded.chars()),
         None => false,
     };
-    parent.children().any(|other| other != holder && is_twin(other))
+    parent.children().any(|other| other != holder && (has_its_name(other) || has_its_sid(other)))
 }
 
 pub(super) fn has_text(node: Node<'_>) -> bool {

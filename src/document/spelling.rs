@@ -93,7 +93,10 @@ fn cuts(element: Node<'_>) -> BTreeSet<usize> {
         (is_first, follows_cdata) = (false, is_cdata);
     }
     // Nothing is cut off at the value's end, and white space between elements is no value.
-    offsets.remove(&length);
+    // But a DOM gives a comment in an empty leaf as its first child, which passes for the value.
+    if length > 0 || element.elements().next().is_some() {
+        offsets.remove(&length);
+    }
     if is_blank && element.elements().next().is_some() {
         offsets.clear();
     }

@@ -148,6 +148,7 @@ impl Verifier {
         let document = Document { tree: &tree, sids: &self.sids };
         let selected = self.select(document)?;
         if let Some(text) = self.quoted_message(selected) {
+            super::input::check_decoded(&text)?;
             return self.for_quoted().verify(text.as_bytes());
         }
         let (scope, all) = Scope::survey(document, selected)?;

@@ -32,7 +32,7 @@ fn selected_from<'s>(schema: &'s Schema, terms: &Terms) -> Vec<&'s ModuleInfo> {
     }
     let has_any = |module: &ModuleInfo| match terms.datastore() {
         Some(_) => module.has_data,
-        None => module.has_data || module.has_notifications,
+        None => module.has_notifications,
     };
     listable().filter(|module| has_any(module) || filter.names_module(&module.name)).collect()
 }

@@ -69,11 +69,15 @@ fn a_message_past_the_limit_is_cut_and_the_next_is_whole() {
 
 /// Five signed messages, with their framing, in each form that a file can have.
 fn forms() -> Vec<(&'static str, Vec<Vec<u8>>, Verifier)> {
-    let key = SigningKey::generate(Algorithm::EdDsa).unwrap();
+    // With this key and one time, the files are the same in every run.
+    let key = openssl::pkey::PKey::private_key_from_raw_bytes(&[7; 32], openssl::pkey::Id::ED25519);
+    let key =
+        SigningKey::from_bytes(&key.unwrap().private_key_to_pem_pkcs8().unwrap(), None).unwrap();
+    let time = std::time::UNIX_EPOCH + std::time::Duration::from_secs(1_800_000_000);
     let verifier = Verifier::with_key(key.public().clone());
     let plugin = Plugin::new(DocumentSigner::new(key, "k"), "r1").unwrap();
     let five = |event: &[u8]| {
-        let event = Notification::new(event).unwrap();
+        let event = Notification::new(event).unwrap().event_time(time).unwrap();
         [(); 5].map(|()| plugin.emit(&event).unwrap())
     };
     let json = r#"{"a:b":{"list":[{"c":"x}{\"y"},{"c":[1,2]}]}}"#;
@@ -88,6 +92,11 @@ fn forms() -> Vec<(&'static str, Vec<Vec<u8>>, Verifier)> {
     };
     let flush_left =
         |own: &str| indented(own).lines().map(|line| line.trim().to_owned() + "\n").collect();
+    // Only the header is broken into lines, so a signature without binding holds.
+    let tag_by_line = |own: &str| {
+        let (header, contents) = own.split_once("<contents>").unwrap();
+        format!("{}\n<contents>{contents}", header.replace("><", ">\n<"))
+    };
     let in_chunks =
         |own: &str| format!("\n#9\n{}\n#{}\n{}\n##\n", &own[..9], own.len() - 9, &own[9..]);
     let event =
@@ -100,12 +109,15 @@ fn forms() -> Vec<(&'static str, Vec<Vec<u8>>, Verifier)> {
         ("XML lines", framed(&xml, &|own| format!("{own}\r\n"))),
         ("XML without line breaks", framed(&xml, &str::to_owned)),
         ("XML with declarations", framed(&xml, &|own| format!("<?xml version=\"1.0\"?>\n{own}\n"))),
+        ("XML of many lines", framed(&xml, &|own| tag_by_line(own) + "\n")),
+        ("that, with markers", framed(&xml, &|own| tag_by_line(own) + "]]>]]>\n")),
         ("markers", framed(&xml, &|own| format!("{own}]]>]]>"))),
         ("one chunk", framed(&xml, &|own| format!("\n#{}\n{own}\n##\n", own.len()))),
         ("several chunks", framed(&xml, &in_chunks)),
         ("events", framed(&json, &|own| format!(": ping\n\nid: 1\n{}", event(own)))),
         ("events of many lines", framed(&json, &|own| event(&indented(own)))),
         ("CBOR", cbor.to_vec()),
+        ("CBOR without a count", cbor.map(|own| [&[0xbf], &own[1..], &[0xff]].concat()).to_vec()),
     ]
     .map(|(name, all)| (name, all, verifier.clone()))
     .into()
@@ -122,7 +134,8 @@ fn each_form_gives_five_valid_messages() {
 
 #[test]
 fn one_damaged_byte_or_one_cut_costs_one_message() {
-    let mut random = fastrand::Rng::with_seed(14);
+    let seed: Option<u64> = std::env::var("SEEDS").ok().map(|own| own.parse().unwrap());
+    let mut random = fastrand::Rng::with_seed(seed.unwrap_or(14));
     for (name, all, _) in forms() {
         let read = |file: Vec<u8>| {
             let reader = MessageReader::new(std::io::Cursor::new(file), Limits::default());
@@ -132,16 +145,25 @@ fn one_damaged_byte_or_one_cut_costs_one_message() {
         for (victim, at) in
             [0, 2].into_iter().flat_map(|own| (0..all[own].len()).map(move |at| (own, at)))
         {
+            // All of a message's two ends, and a sample of the rest.
+            let is_inside = (48..all[victim].len() - 24).contains(&at);
+            if is_inside && seed.is_none() && random.u8(..6) > 0 {
+                continue;
+            }
             let any = random.u8(..);
-            let hostile =
-                *random.choice(b"\n{}[]\"\\<>/?!#:, \x00\xa1\xbf\xff\x81\x78\x59").unwrap();
+            let mut hostile = b"\n{}[]\"\\<>/?!#:, \x00\xa1\xbf\xff\x81\x78\x59".to_vec();
+            if (3..all[victim].len() - 3).contains(&at) {
+                hostile = vec![*random.choice(&hostile).unwrap()];
+            }
             let mut damaged = vec![all[victim][..at].to_vec()];
             // RFC 6242 makes one message of two if a cut chunk happens to end where another starts.
             // So does an event of many lines that is cut where a value is due.
-            if name == "several chunks" || name == "events of many lines" {
+            // And a CBOR envelope that is cut just before its contents takes the next for them.
+            let takes_the_next = damaged[0].ends_with(b"\x68contents");
+            if name == "several chunks" || name == "events of many lines" || takes_the_next {
                 damaged.clear();
             }
-            for byte in [any, hostile] {
+            for byte in hostile.into_iter().chain([any]) {
                 damaged.push([&all[victim][..at], &[byte], &all[victim][at + 1..]].concat());
             }
             for own in damaged {

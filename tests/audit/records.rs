@@ -92,6 +92,8 @@ fn a_record_with_a_second_thing_that_passes_for_the_message_is_not_valid() {
         r#""telemetry_data":"{}""#,
         r#""Payload":1"#,
         r#""x:alarm":{}"#,
+        r#""options":{"contentſ":{}}"#,
+        r#""options":{"ietf-restconf:notification":{}}"#,
         r#""ietf-yp-notification:envelope":{"contents":{}}"#,
         r#""options":{"contents":{"a:b":{"c":"down"}}}"#,
         r#""ietf-telemetry-message:message":{"payload":{}}"#,
@@ -123,4 +125,15 @@ fn only_pmacct_s_own_notes_are_bookkeeping() {
             !auditor.is_bookkeeping(format!(r#"{{"event_type":"log_init",{more}}}"#).as_bytes())
         );
     }
+}
+
+#[test]
+fn a_quoted_message_is_not_decoded_twice() {
+    let (signer, verifier) = pair();
+    let event = Notification::new("<b>Ã©</b>".as_bytes()).unwrap();
+    let signed = Plugin::new(signer, KID).unwrap().emit(&event).unwrap();
+    let forged = text(&signed).replace("Ã©", "é");
+    let quoted = format!("<?xml version='1.0' encoding='ISO-8859-1'?>{forged}");
+    let record = serde_json::json!({ "payload": quoted }).to_string();
+    assert_says(Auditor::new(verifier).verify(record.as_bytes()).unwrap_err(), "iso-8859-1");
 }

@@ -186,6 +186,25 @@ fn an_event_time_may_be_spelled_again_as_the_same_instant_and_no_other() {
 }
 
 #[test]
+fn a_respelled_time_takes_no_processing_instruction() {
+    let (signer, verifier) = pair();
+    let signed = sign(&signer.bind(true), XML_ENVELOPE);
+    for time in ["2026-03-01T22:00:00<?x?>+14:00", "<?x 1999?>2026-03-01T08:00:00Z"] {
+        let forged = swap(&signed, "2026-03-01T08:00:00Z", time);
+        assert_says(verifier.verify(&forged).unwrap(), "failed: the envelope header changed");
+    }
+}
+
+#[test]
+fn an_empty_leaf_cannot_gain_a_comment_after_signing() {
+    let (signer, verifier) = pair();
+    let signed = sign(&signer.bind(true), XML_ENVELOPE.replace("Malmö", ""));
+    let (before, after) = text(&signed).split_once("<description></").unwrap();
+    let forged = format!("{before}<description><!--forged--></{after}");
+    assert_says(verifier.verify(forged.as_bytes()).unwrap(), "failed: a value was cut");
+}
+
+#[test]
 fn a_respelled_time_verifies_in_what_the_first_release_signed() {
     let folder = fixture("stored-0.1");
     let verifier =

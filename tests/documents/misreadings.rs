@@ -127,6 +127,23 @@ fn a_json_or_cbor_signature_under_the_name_of_a_node_beside_it() {
     ));
 }
 
+#[test]
+fn a_signature_under_a_sibling_s_sid_or_beside_data_named_provenance() {
+    let (signer, verifier) = pair();
+    let document = b"\xa1\x19\xea\x60\xa2\x01\x62up\x02\x05";
+    let signed = signer.sign(document, &Placement::leaf("60009")).unwrap();
+    let moved = swap(&signed, b"\x09\x58", b"\xd8\x2f\x19\xea\x61\x58");
+    assert_says(verifier.verify(&moved).unwrap_err(), "name of a node beside it");
+    for (document, leaf, old, new) in [
+        (r#"{"m:c":{"provenance":"factory"}}"#, "x:sig", "x:sig", "x:provenance"),
+        ("<c xmlns='urn:m'><provenance>factory</provenance></c>", "x-sig", "x-sig", "provenance"),
+    ] {
+        let signed = signer.sign(document.as_bytes(), &Placement::leaf(leaf)).unwrap();
+        let moved = text(&signed).replace(old, new);
+        assert_says(verifier.verify(moved.as_bytes()).unwrap_err(), "name of a node beside it");
+    }
+}
+
 /// `test_charsets.py` compares every character that is accepted with other readers.
 #[test]
 fn a_label_under_which_readers_disagree() {

@@ -150,7 +150,7 @@ def test_check_is_not_satisfied_by_a_pasted_signature_or_a_row_outside_the_tree(
         return json.dumps(whole).encode()
 
     pasted = beside(kept, json.loads(other)[ROOT][LEAF])
-    assert b"1 missing, 0 altered" in log("check", *check, stdin=pasted, status=1)
+    assert b"1 missing, 1 altered" in log("check", *check, stdin=pasted, status=1)
     faulty = base64.b64encode(cbor2.dumps([cbor2.dumps({4: b"z"}), {}, None, b""])).decode()
     assert b"line 1: not in the log" in log(
         "check", *check, stdin=beside(unlogged, faulty), status=1

@@ -279,6 +279,7 @@ fn the_hosts_library_gains_the_way_to_the_provenance_leaf() {
     let Some(folders) = rfc_modules() else { return };
     let plugin = plugin();
     let mut context = host(&plugin, folders);
+    context.load_module("ietf-yang-push", None, &[]).unwrap();
     plugin.load_library_module(&mut context).unwrap();
     let entries: Vec<String> = context
         .modules(true)

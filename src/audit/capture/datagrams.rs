@@ -22,7 +22,7 @@ pub(super) struct Datagram {
 
 pub(super) enum Found {
     Datagram(Datagram),
-    /// Fragments of a datagram, without the one that has its header.
+    /// Parts of a datagram, without its header.
     Headless {
         from: IpAddr,
         to: IpAddr,
@@ -54,7 +54,7 @@ impl Datagrams {
         if number.is_multiple_of(FRAGMENT_WINDOW) {
             found = self.give_up_before(number - FRAGMENT_WINDOW);
         }
-        found.extend(self.datagram(link_header(link)?, frame, number).map(Found::Datagram));
+        found.extend(self.datagram(link_header(link)?, frame, number));
         Ok(found)
     }
 
@@ -62,15 +62,12 @@ impl Datagrams {
     pub fn give_up_before(&mut self, number: u64) -> Vec<Found> {
         self.pool.retain(|began| *began >= number);
         let old = self.unfinished.extract_if(.., |_, own| own.began < number);
-        old.map(|((from, to, _), own)| {
-            let datagram = own.first_fragment.and_then(|udp| read_udp(from, to, &udp));
-            datagram.map_or(Found::Headless { from, to }, Found::Datagram)
-        })
-        .collect()
+        old.map(|((from, to, _), own)| read_udp(from, to, &own.first_fragment.unwrap_or_default()))
+            .collect()
     }
 
     /// `header` is the length of the link's header, or `None` for Ethernet.
-    fn datagram(&mut self, header: Option<usize>, frame: &[u8], number: u64) -> Option<Datagram> {
+    fn datagram(&mut self, header: Option<usize>, frame: &[u8], number: u64) -> Option<Found> {
         // The lax reader takes a packet that the capture has cut.
         let packet = match header {
             None => LaxSlicedPacket::from_ethernet(frame).ok()?,
@@ -97,7 +94,7 @@ impl Datagrams {
         if payload.ip_number != IpNumber::UDP {
             return None;
         } else if !payload.fragmented {
-            return read_udp(from, to, payload.payload);
+            return Some(read_udp(from, to, payload.payload));
         }
         let new = Unfinished { began: number, first_fragment: None };
         let unfinished = self.unfinished.entry((from, to, id)).or_insert(new);
@@ -110,16 +107,19 @@ impl Datagrams {
         };
         let whole = self.pool.process_sliced_packet(&strict, unfinished.began, ()).ok()??;
         self.unfinished.remove(&(from, to, id));
-        read_udp(from, to, &whole.payload)
+        Some(read_udp(from, to, &whole.payload))
     }
 }
 
-fn read_udp(from: IpAddr, to: IpAddr, udp: &[u8]) -> Option<Datagram> {
-    let (&[port_high, port_low, _, _, high, low, _, _], rest) = udp.split_first_chunk()?;
+fn read_udp(from: IpAddr, to: IpAddr, udp: &[u8]) -> Found {
+    let Some((&[port_high, port_low, _, _, high, low, _, _], rest)) = udp.split_first_chunk()
+    else {
+        return Found::Headless { from, to };
+    };
     // A length that is less than the header's own says nothing.
     let sent_length =
         usize::from(u16::from_be_bytes([high, low])).checked_sub(8).unwrap_or(rest.len());
-    Some(Datagram {
+    Found::Datagram(Datagram {
         from: SocketAddr::new(from, u16::from_be_bytes([port_high, port_low])),
         to,
         payload: rest[..rest.len().min(sent_length)].to_vec(),

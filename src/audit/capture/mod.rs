@@ -89,7 +89,9 @@ impl Capture {
                 }
             }
             Found::Headless { from, to } if self.pairs.contains(&(from, to)) => {
-                let why = format!("a datagram from {from} lacks its first IP fragment");
+                let why = format!(
+                    "a datagram from {from} lacks its first IP fragment, or is cut in its UDP header"
+                );
                 self.hand_over(Err(Error::new(ErrorKind::Protocol, why)));
             }
             Found::Datagram(_) | Found::Headless { .. } => {}
@@ -119,7 +121,8 @@ impl Capture {
         let has_body = has_document || is_segment;
         let is_cut = payload.len() < *sent_length;
         (has_length && (has_version || has_body))
-            || (has_version && has_body && (is_known || (12..=length).contains(&header)))
+            || (has_version && has_body && is_known)
+            || ((has_version || is_known) && has_body && (12..=length).contains(&header))
             || (has_usual_header && (is_known || has_body || is_cut))
     }
 

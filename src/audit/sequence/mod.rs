@@ -14,6 +14,7 @@
 //! 3. It has none. Only the event time is left, and where that goes back the audit says so, since an
 //!    old message and a clock step look the same.
 
+mod counters;
 mod numbers;
 mod run;
 mod sender;
@@ -35,6 +36,8 @@ type Micros = i64;
 
 /// How far the times of two messages may be out of order for innocent reasons.
 const SLACK: Micros = 5_000_000;
+/// How long a message may be held up on its way.
+const LONGEST_DELAY: Micros = 3_600_000_000;
 
 /// Who gave a message its number: the run, and the counter if the plugin chose the number. It is
 /// `None` for a message without claims.
@@ -55,7 +58,7 @@ impl Numbered {
     }
 
     /// Whether the number is from a counter that began with 1 and never starts again.
-    fn is_counted(&self) -> bool {
+    pub fn is_counted(&self) -> bool {
         self.claims.is_some_and(|claims| claims.counter.is_some())
     }
 
@@ -67,13 +70,6 @@ impl Numbered {
     /// The time by which it is compared with those of other origins.
     fn wall_time(&self) -> Option<Micros> {
         self.claims.map(|claims| claims.signed_at).or(self.event_time)
-    }
-
-    /// When its counter or run began, by the clock that gave [`wall_time`](Self::wall_time).
-    fn start_time(&self) -> Option<Micros> {
-        let claims = self.claims?;
-        let age = claims.uptime.saturating_sub(claims.counter.unwrap_or(0));
-        Some(claims.signed_at.saturating_sub(age))
     }
 }
 
@@ -137,6 +133,10 @@ impl Room {
 
     fn runs_in_a_series(&self) -> usize {
         if self.is_ample() { 64 } else { 2 }
+    }
+
+    fn counters_of_a_sender(&self) -> usize {
+        if self.is_ample() { 4096 } else { 2 }
     }
 
     fn gaps_in_a_run(&self) -> usize {

@@ -3,15 +3,14 @@
 use std::ops::Range;
 
 use super::numbers::{Numbers, Place};
-use super::{Micros, Numbered, Origin, SLACK};
+use super::timeline::Moment;
+use super::{LONGEST_DELAY, Micros, Numbered, Origin, SLACK};
 
 /// How far from a run a number may lie and still be its own, if the time does not say so too.
 pub(super) const NEAR: i64 = 64;
 /// How many messages of a known counter the audit's first may have overtaken. A collector holds
 /// messages back while it fetches their schema.
 const MOST_OVERTAKEN: i64 = 1024;
-/// How much older than a run's first message another may be, and have been overtaken by it.
-const LONGEST_DELAY: Micros = 3_600_000_000;
 /// The most messages that a gap across the wrap may have lost. A wider one is a restart.
 const WIDEST_WRAP: i64 = 1 << 16;
 
@@ -22,8 +21,9 @@ pub(super) struct Run {
     pub numbers: Numbers,
     /// The lowest number that the run is known to have had. Those below only seem to be its own.
     first_to_come: i64,
-    /// Its numbers go on from those of the run before it, as when a gateway restarts.
-    pub continues: bool,
+    /// If its numbers go on from those of the run before it, as when a gateway restarts: the lowest
+    /// that it has shown. Those below may be either run's.
+    pub continues_with: Option<i64>,
     /// The bounds of all its times.
     earliest: Option<Micros>,
     latest: Option<Micros>,
@@ -39,9 +39,9 @@ pub(super) enum State {
         at: Micros,
     },
     /// It was signed before what came earlier: an old run sent again, or a boot with a wrong clock.
-    /// No old run can reach this wall time, so a message that does proves it to be new.
+    /// No old run can reach this moment, so a message that does proves it to be new.
     FromThePast {
-        until: Micros,
+        until: Moment,
     },
 }
 
@@ -56,6 +56,8 @@ pub(super) struct Fit {
     pub is_late: bool,
     /// Its number says that it is late, and its time that it is not.
     pub is_doubtful: bool,
+    /// Its number and its time are out of order by so little that a carrier could have arranged it.
+    pub is_within_slack: bool,
 }
 
 /// Whether `time` lies more than `margin` before `other`. An unknown time says nothing.
@@ -65,11 +67,17 @@ fn is_before(time: Option<Micros>, other: Option<Micros>, margin: Micros) -> boo
 
 impl Fit {
     fn ahead(skipped: i64) -> Self {
-        Self { is_backdated: false, skipped, is_late: false, is_doubtful: false }
+        Self {
+            is_backdated: false,
+            skipped,
+            is_late: false,
+            is_doubtful: false,
+            is_within_slack: false,
+        }
     }
 
     fn late(skipped: i64) -> Self {
-        Self { is_backdated: false, skipped, is_late: true, is_doubtful: false }
+        Self { is_late: true, ..Self::ahead(skipped) }
     }
 }
 
@@ -80,7 +88,7 @@ impl Run {
             state: State::Running,
             numbers: Numbers::new(message.number, message.time()),
             first_to_come: message.number.into(),
-            continues: false,
+            continues_with: None,
             earliest: message.time(),
             latest: message.time(),
             step_back: None,
@@ -114,8 +122,11 @@ impl Run {
             Place::InGap { time_below, time_above } => Some(Fit {
                 is_backdated: is_before(time, time_below, SLACK),
                 is_doubtful: is_before(time_above, time, 0),
+                is_within_slack: !is_before(time_above, time, SLACK)
+                    && self.numbers.span().end - self.numbers.widen(message.number) <= NEAR,
                 ..Fit::late(0)
             }),
+            Place::Before { .. } if self.has_ended() => None,
             Place::Before { skipped } => self.fit_before(time, skipped),
             Place::Seen => None,
         }
@@ -150,8 +161,12 @@ impl Run {
 
     /// Whether the run has had more than one message, and all of them well before `time`.
     fn has_gone_on_and_ended_by(&self, time: Option<Micros>) -> bool {
+        self.has_gone_on() && is_before(self.latest, time, SLACK)
+    }
+
+    pub fn has_gone_on(&self) -> bool {
         let span = self.numbers.span();
-        span.end - span.start - self.numbers.missing() > 1 && is_before(self.latest, time, SLACK)
+        span.end - span.start - self.numbers.missing() > 1
     }
 
     /// Returns the numbers that the message shows to be missing.
@@ -166,6 +181,8 @@ impl Run {
         if !fit.is_doubtful {
             self.latest = self.latest.max(time);
         }
+        let number = self.numbers.widen(message.number);
+        self.continues_with = self.continues_with.map(|lowest| lowest.min(number));
         self.numbers.add(message.number, time)
     }
 
@@ -191,9 +208,17 @@ impl Run {
 
     /// Whether the message's time is just what its number calls for.
     pub fn suits_in_time(&self, message: &Numbered, fit: Fit) -> bool {
-        let has_ended = matches!(self.state, State::Ended { .. });
-        let is_from_its_end = fit.is_late || message.time() >= self.latest;
-        !fit.is_backdated && !fit.is_doubtful && (is_from_its_end || !has_ended)
+        let not_before = if self.has_ended() { self.latest } else { self.earliest };
+        !fit.is_backdated && !fit.is_doubtful && (fit.is_late || message.time() >= not_before)
+    }
+
+    pub fn has_ended(&self) -> bool {
+        matches!(self.state, State::Ended { .. })
+    }
+
+    /// Whether `time` is well before this run's latest.
+    pub fn has_passed(&self, time: Option<Micros>) -> bool {
+        is_before(time, self.latest, SLACK)
     }
 
     /// Whether `time` is later than all of this run's.

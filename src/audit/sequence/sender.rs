@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
+use super::counters::Counters;
 use super::series::{Outcome, Series};
 use super::timeline::Timeline;
 use super::{Counts, Finding, Numbered, Room, Step};
@@ -19,7 +20,7 @@ type BySubscription = BTreeMap<Option<u32>, Series>;
 pub(in crate::audit) struct Sender {
     timeline: Timeline,
     /// The runs whose claims name their counter, and so need no numbering to be known.
-    counted: Series,
+    counters: Counters,
     state: State,
 }
 
@@ -50,18 +51,20 @@ struct Learning {
 }
 
 impl Sender {
-    pub fn new(numbering: Option<Numbering>) -> Self {
+    /// `beside` is another sender of the same host, whose clock this one's should be near.
+    pub fn new(numbering: Option<Numbering>, beside: Option<&Self>) -> Self {
         let state = match numbering {
             None => State::OneSubscription(None, Series::default()),
             Some(Numbering::Host) => State::ByHost(Series::default()),
             Some(Numbering::Subscription) => State::BySubscription(BTreeMap::new()),
         };
-        Self { timeline: Timeline::default(), counted: Series::default(), state }
+        let timeline = Timeline::beside(beside.and_then(|other| other.timeline.present()));
+        Self { timeline, counters: Counters::default(), state }
     }
 
     /// Whether this sender has had messages from the counter that `message` names.
     pub fn has_counter_of(&self, message: &Numbered) -> bool {
-        message.is_counted() && self.counted.has_run_of(message)
+        self.counters.has_that_of(message)
     }
 
     /// Judges a message, and adds to `change` what that does to the counts. `None` if there is no
@@ -72,12 +75,12 @@ impl Sender {
         room: &mut Room,
         change: &mut Counts,
     ) -> Option<Step> {
-        let timeline = &self.timeline;
         let step = if message.is_counted() {
-            take_into(&mut self.counted, message, timeline, room, change).step
+            let series = self.counters.series_for(message, &mut self.timeline, room);
+            take_into(series, message, &self.timeline, room, change).step
         } else {
             self.state.prepare_for(message, room);
-            self.state.take(message, timeline, room, change)?
+            self.state.take(message, &self.timeline, room, change)?
         };
         self.timeline.note(message);
         Some(step)
@@ -85,7 +88,7 @@ impl Sender {
 
     /// The numbers that are missing, each with its subscription if that has numbers of its own.
     pub fn gaps(&self) -> Vec<(Option<u32>, RangeInclusive<u32>)> {
-        let mut all = vec![(None, &self.counted)];
+        let mut all: Vec<_> = self.counters.each().map(|series| (None, series)).collect();
         match &self.state {
             State::OneSubscription(_, series) | State::ByHost(series) => all.push((None, series)),
             State::Learning(learning) => all.push((None, &learning.by_host)),
@@ -96,7 +99,7 @@ impl Sender {
 
     /// Ends the sender, and gives its memory back.
     pub fn release(self, room: &mut Room) {
-        room.give_back(self.counted.size());
+        release(self.counters.each(), room);
         match &self.state {
             State::OneSubscription(_, series) | State::ByHost(series) => release([series], room),
             State::BySubscription(each) => release(each.values(), room),

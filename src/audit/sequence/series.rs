@@ -4,7 +4,7 @@ use std::ops::{Range, RangeInclusive};
 
 use super::numbers::{Numbers, Place, on_the_wire};
 use super::run::{Fit, NEAR, Run, State};
-use super::timeline::Timeline;
+use super::timeline::{Moment, Timeline};
 use super::{Counts, Finding, Micros, Numbered, Origin, Room, Step};
 
 #[derive(Clone, Debug, Default)]
@@ -53,10 +53,6 @@ impl Series {
         self.runs.is_empty()
     }
 
-    pub fn has_run_of(&self, message: &Numbered) -> bool {
-        self.runs.iter().any(|run| run.origin == message.origin())
-    }
-
     /// Whether the highest number so far is the message's, and had the very same time.
     pub fn has_just_had_number_and_time_of(&self, message: &Numbered) -> bool {
         self.runs.last().is_some_and(|run| {
@@ -96,7 +92,8 @@ impl Series {
         let (is_next, goes_back) = match event {
             Event::Begins => (step.finding.is_none(), false),
             Event::Fits(_, fit) => {
-                (fit.skipped == 0 && !fit.is_late && !fit.is_backdated, fit.is_doubtful)
+                let is_next = fit.skipped == 0 && !fit.is_late && !fit.is_backdated;
+                (is_next, fit.is_doubtful && !fit.is_within_slack)
             }
             Event::Restarts | Event::Repeats => (false, true),
         };
@@ -127,6 +124,15 @@ impl Series {
             // The strays have outlasted the run whose numbers they seemed to repeat.
             Some((_, fit)) if fit.is_backdated && self.strays_lead_from_the_start_to(message) => {
                 Event::Restarts
+            }
+            // It may as well be the running one's, after a loss and a clock step.
+            Some((index, fit))
+                if self.runs[index].has_ended()
+                    && !fit.is_late
+                    && newest.has_gone_on()
+                    && newest.fit(message).is_some_and(|own| own.is_backdated) =>
+            {
+                Event::Fits(index, Fit { is_backdated: true, ..fit })
             }
             Some((index, fit)) => Event::Fits(index, fit),
             None if newest.was_impersonated(message) && !self.could_start_a_run(message) => {
@@ -185,7 +191,7 @@ impl Series {
             Some(end) if !message.is_counted() && end <= run.numbers.span().start => end,
             _ => 1,
         };
-        run.continues = first > 1;
+        run.continues_with = (first > 1).then_some(run.numbers.span().start);
         Step { gap: on_the_wire(&run.expect_from(first)), ..Finding::Restart.into() }
     }
 
@@ -193,13 +199,16 @@ impl Series {
         let run = &mut self.runs[index];
         let wraps = !fit.is_late && run.numbers.wraps_at(message.number);
         let may_be_stray = fit.is_doubtful || run.is_before_the_audit(message.number);
+        // A run that is known to be from the past has been counted once already.
+        let is_known_past = matches!(run.state, State::FromThePast { .. });
+        let is_backdated = fit.is_backdated || (!is_known_past && timeline.is_long_past(message));
         let skipped = run.add(message, fit);
         self.counts.wraps += i64::from(wraps);
         self.counts.reordered += i64::from(fit.is_late);
-        self.counts.backdated += i64::from(fit.is_backdated);
+        self.counts.backdated += i64::from(is_backdated);
 
         if let Some(next) = self.runs.get_mut(index + 1)
-            && next.continues
+            && next.continues_with.is_some_and(|first| next.numbers.widen(message.number) < first)
             && matches!(next.numbers.place(message.number), Place::InGap { .. })
         {
             next.numbers.add(message.number, None);
@@ -214,7 +223,7 @@ impl Series {
             step = self.fill_from_strays(index, skipped);
             self.drop_strays_within(index);
         }
-        let own = if fit.is_backdated {
+        let own = if is_backdated {
             Some(Finding::Backdated)
         } else if fit.is_late {
             Some(Finding::Reordered)
@@ -233,16 +242,15 @@ impl Series {
     /// Takes back the finding on a run from the past, once it has reached the present.
     fn prove_new(&mut self, index: usize, message: &Numbered, timeline: &Timeline) -> Option<Step> {
         let State::FromThePast { until } = self.runs[index].state else { return None };
-        if message.wall_time()? < until {
+        let now = Moment::of(message)?;
+        if now.is_before(until) {
             return None;
         }
         self.runs[index].state = State::Running;
         self.counts.backdated -= 1;
-        // Two counters of one run go on side by side. A new run follows the old one.
-        let run_id = |run: &Run| run.origin.map(|(id, _)| id);
-        let is_beside =
-            self.runs[..index].iter().any(|run| run_id(run) == run_id(&self.runs[index]));
-        if is_beside && !timeline.saw_the_start_of(message) {
+        // Counters, subscriptions and line cards go on side by side. A new run follows the old one.
+        let is_beside = if message.is_counted() { now.is_of_the_run_of(until) } else { index == 0 };
+        if is_beside && !(message.is_counted() && timeline.saw_the_start_of(message)) {
             return None;
         }
         Some(self.count_restart(index, message))
@@ -259,6 +267,10 @@ impl Series {
         }
         self.counts.restarts += 1;
         let mut run = Run::new(message);
+        // Strays with higher numbers and earlier times are not this run's.
+        self.strays.take_if(|strays| {
+            strays.numbers.span().start > message.number.into() && run.has_passed(strays.latest)
+        });
         let skipped = run.expect_from(1);
         self.runs.push(run);
         let step = self.fill_from_strays(self.runs.len() - 1, skipped);
@@ -310,8 +322,10 @@ impl Series {
         else {
             return Step { gap: on_the_wire(&skipped), ..Step::default() };
         };
-        let mut was_replay = false;
-        for number in strays.numbers.span().map(|number| number as u32) {
+        let mut went_back = false;
+        let (span, first) = (strays.numbers.span(), strays.numbers.widen(skipped.start as u32));
+        let shared = span.start.max(first)..span.end.min(first + (skipped.end - skipped.start));
+        for number in shared.map(|number| number as u32) {
             let numbers = &mut self.runs[index].numbers;
             if strays.numbers.place(number) != Place::Seen
                 || !skipped.contains(&numbers.widen(number))
@@ -322,11 +336,12 @@ impl Series {
             skipped.start += i64::from(numbers.widen(number) == skipped.start);
             if !strays.late.contains(&number) {
                 self.counts.replays -= 1;
-                was_replay = true;
+                went_back = true;
             } else if let Some(before) =
                 self.runs[..index].iter_mut().rfind(|run| run.origin == origin)
             {
                 self.counts.reordered -= 1;
+                went_back |= before.has_passed(strays.latest);
                 before.give_up(number);
             }
         }
@@ -336,8 +351,8 @@ impl Series {
             self.strays = Some(strays);
         }
         // Nothing is missing, but their times went back: they may still be old messages.
-        self.counts.backdated += i64::from(was_replay);
-        let finding = was_replay.then_some(Finding::Backdated);
+        self.counts.backdated += i64::from(went_back);
+        let finding = went_back.then_some(Finding::Backdated);
         Step { finding, gap: on_the_wire(&skipped), ..Step::default() }
     }
 

@@ -38,7 +38,7 @@ fn run(
     all: impl IntoIterator<Item = Numbered>,
 ) -> (Vec<Finding>, Counts) {
     let (mut sender, mut room, mut counts) =
-        (Sender::new(numbering), Room::default(), Counts::default());
+        (Sender::new(numbering, None), Room::default(), Counts::default());
     let mut findings = Vec::new();
     for message in all {
         findings.extend(sender.take(&message, &mut room, &mut counts).unwrap().finding);
@@ -77,6 +77,7 @@ fn each_kind_of_irregularity_is_told_from_the_others() {
     assert_eq!(follow(&[(900, 1), (4, 5), (1, 2)]), (vec![Restart, Reordered], 2));
     assert_eq!(follow(&[(5, 1), (6, 2), (1, 3), (2, 4)]), (vec![Restart], 0));
     assert_eq!(follow(&[(3_000_000_000, 1), (1, 2)]), (vec![Restart], 0));
+    assert_eq!(follow(&[(2, 0), (3, 1), (1, 4), (2, 5), (1, 4)]).0.last(), Some(&Replay));
     assert_eq!(follow(&[(3_000_000_000, 5), (1, 2)]), (vec![Replay], 0));
 }
 
@@ -107,6 +108,11 @@ fn a_message_that_arrived_is_never_missing() {
             "a restart into the past",
             &[(4, 1000), (5, 1001), (1, 950), (2, 960), (3, 970), (4, 1010)],
         ),
+        (
+            "an unset clock at a second restart",
+            &[(2, NOW), (3, NOW), (1, NOW + 99), (2, NOW + 99), (1, 20), (2, NOW + 300)],
+        ),
+        ("a swap across a restart", &[(1, 1), (1, 4), (2, 2), (2, 5)]),
         ("a step, then a restart", &[(8, 1000), (9, 100), (1, 110), (2, 120), (3, 1010)]),
     ] {
         assert_eq!(follow(messages).1, 0, "{what}");
@@ -127,6 +133,11 @@ fn without_claims_a_time_that_goes_back_is_reported() {
     // From a run that the audit has seen, even by less than the slack.
     assert_eq!(of(&[(1, 1), (2, 2), (3, 3), (1, 4), (2, 2), (3, 6)]), [0, 0, 1]);
     assert_eq!(of(&[(1, 1), (2, 2), (3, 3), (1, 4), (3, 3)]), [0, 1, 0]);
+    // From the run before, or the running one's after a loss and a step.
+    assert_eq!(of(&[(1, 1), (2, 2), (3, 3), (1, 900), (2, 901), (4, 100)]), [0, 0, 1]);
+    // Sent ahead of the restart whose gap it fills.
+    assert_eq!(of(&[(3, NOW), (4, NOW), (2, 9), (1, NOW + 160), (3, NOW + 180)]), [1, 0, 0]);
+    assert_eq!(of(&[(2, NOW), (3, NOW), (1, 9), (2, NOW + 160)]), [0, 0, 1]);
     // The true message comes as well.
     assert_eq!(of(&[(8, NOW), (9, 10), (9, NOW + 1), (10, NOW + 2)]), [0, 1, 1]);
     assert_eq!(of(&[(8, NOW), (900, 10), (9, NOW + 1)]), [0, 1, 0]);
@@ -140,6 +151,9 @@ fn with_claims_a_clock_step_is_no_fault() {
         let boot = |number, step| claimed(0, counter, number, 10 * i64::from(number), step);
         assert_eq!(faults([message(7, 0), boot(1, 0), boot(2, 0), boot(3, NOW + 99)]), [0; 3]);
         assert_eq!(faults([message(7, 0), boot(2, 0), boot(3, NOW + 99)]), [1, 0, 0]);
+        // Nor is a restart after a step.
+        let later = claimed(NOW - 3500, counter, 1, 1, 0);
+        assert_eq!(faults([message(1, 0), message(2, -3600), later]), [0; 3]);
         // Until its clock is set, such a boot may be an old run.
         assert_eq!(faults([message(7, 0), boot(1, 0), boot(2, 0)]), [0, 0, 1]);
     }
@@ -155,6 +169,9 @@ fn with_claims_no_old_message_passes() {
     assert_eq!(faults([new(1..3), vec![plain((3, NOW - 9))]].concat()), [0, 0, 1]);
     assert_eq!(faults([old(1..5), new(1..3), old(3..4)].concat()), [0, 1, 0]);
     assert_eq!(faults([old(3..5), new(1..3)].concat()), [0; 3]);
+    // One message ahead of the stream does not let in the rest of its run.
+    let last_year = |numbers| counted(NOW - 365 * 86_400, numbers);
+    assert_eq!(faults([last_year(1..2), new(1..3), last_year(2..3)].concat()), [0, 0, 1]);
 }
 
 #[test]
@@ -163,6 +180,40 @@ fn a_run_s_counters_go_on_side_by_side() {
     let both = [message(1, 500, 60), message(2, 70, 61), message(1, 501, 62), message(2, 71, 63)];
     assert_eq!(faults(both), [0; 3]);
     assert_eq!(faults([message(1, 500, 60), message(61, 3, 64)]), [2, 0, 0]);
+    for step in [-3600, 3600] {
+        let after = |counter, number, uptime| claimed(NOW, Some(counter), number, uptime, step);
+        let all = [message(1, 500, 60), after(1, 501, 61), after(2, 70, 62), after(63, 1, 64)];
+        assert_eq!(faults(all), [0; 3]);
+    }
+}
+
+#[test]
+fn short_sessions_do_not_crowd_out_a_long_one() {
+    let message = |counter, number, uptime| claimed(NOW, Some(counter), number, uptime, 0);
+    let short = |count| (0..count).map(move |at| message(10 + at, 1, 10 + at));
+    let around = |count, last| {
+        let first = [message(0, 1, 1), message(2, 1, 3)];
+        faults(first.into_iter().chain(short(count)).chain([message(2, last, 9000)]))
+    };
+    assert_eq!((around(4000, 2), around(4000, 3)), ([0; 3], [1, 0, 0]));
+    // It is forgotten in the end, and then what it had sent is not missing.
+    assert_eq!(around(4100, 2), [0; 3]);
+}
+
+#[test]
+fn an_old_subscription_or_line_card_is_reported() {
+    let all = [(1, 7, NOW), (2, 1, NOW - 600), (3, 1, 9), (1, 8, NOW + 1)].map(of_subscription);
+    assert_eq!(run(Some(Numbering::Subscription), all).0, [Backdated]);
+    let (mut room, mut counts) = (Room::default(), Counts::default());
+    let mut first = Sender::new(None, None);
+    first.take(&plain((7, NOW)), &mut room, &mut counts);
+    for (times, backdated) in [(&[NOW - 600][..], 0), (&[9, NOW], 0), (&[9, 10], 1)] {
+        let (mut card, mut counts) = (Sender::new(None, Some(&first)), Counts::default());
+        for (number, time) in (5..).zip(times) {
+            card.take(&plain((number, *time)), &mut room, &mut counts);
+        }
+        assert_eq!(counts, Counts { backdated, ..Counts::default() }, "{times:?}");
+    }
 }
 
 #[test]
@@ -173,6 +224,7 @@ fn a_host_s_counter_may_restart_within_a_run_or_outlive_it() {
     assert_eq!(faults([one(70, 10), other(71)]), [0; 3]);
     assert_eq!(faults([one(70, 10), other(73)]), [2, 0, 0]);
     assert_eq!(faults([one(70, 10), other(72), one(71, 11)]), [0; 3]);
+    assert_eq!(faults([one(70, 10), other(71), other(73), one(71, 11), one(72, 12)]), [1, 0, 0]);
 }
 
 #[test]
@@ -180,7 +232,7 @@ fn numbering_by_subscription_is_learned_from_proof() {
     let of = |messages: &[(u32, u32, i64)]| faults(messages.iter().copied().map(of_subscription));
     assert_eq!(of(&[(1, 5, 0), (2, 5, 0)]), [0; 3]);
     for (one, other) in [(5, 5), (5000, 17), (30, 17), (17, 5000)] {
-        for (tick, lag) in [(2, 1), (60, 0), (60, 30)] {
+        for (tick, lag) in [(2, 1), (60, 0), (60, 30), (60, -10)] {
             let turn = |at: u32| {
                 let time = tick * i64::from(at);
                 [(1, one + at, time), (2, other + at, time + lag)]
@@ -198,6 +250,8 @@ fn no_guess_hides_a_loss() {
     let of = |messages: &[(u32, u32, i64)]| faults(messages.iter().copied().map(of_subscription));
     // Each subscription by itself is whole.
     assert_eq!(of(&[(1, 1, 1), (1, 2, 2), (2, 4, 4), (2, 5, 5)]), [1, 0, 0]);
+    // Times that are a little out of order, and a carrier that makes the most of it.
+    assert_eq!(of(&[(1, 1, 10), (2, 5, 10), (1, 2, 11), (1, 3, 12), (2, 6, 13)]), [1, 0, 0]);
     // Restarts that bring new subscriptions prove nothing, and nor do old messages.
     assert_eq!(of(&[(1, 1, 1), (2, 1, 20), (3, 1, 40), (4, 3, 60)]), [1, 0, 0]);
     assert_eq!(of(&[(1, 8, NOW), (9, 8, 1), (9, 9, 2), (2, 10, NOW + 2)])[1], 1);
@@ -227,7 +281,7 @@ fn a_shuffled_stream_gives_exactly_its_losses_and_replays() {
 #[test]
 fn only_so_many_gaps_and_runs_are_remembered() {
     let (mut sender, mut room, mut counts) =
-        (Sender::new(None), Room::default(), Counts::default());
+        (Sender::new(None, None), Room::default(), Counts::default());
     let gaps = (0..10_000).map(|at| (2 * at + 1, 0));
     for message in gaps.chain((1..1000).map(|second| (1, second))).map(plain) {
         sender.take(&message, &mut room, &mut counts);

@@ -36,11 +36,16 @@ pub(super) fn end_of_first_name(unread: Unread<'_>) -> Result<Option<usize>, Nee
         (UNSIGNED, LOWEST_SID..) => Some(name),
         (TEXT, length @ 1..256) => {
             let end = name + length as usize;
-            (unread.get(end - 1)?.is_some() && unread.bytes[name..end].contains(&b':'))
+            (unread.get(end - 1)?.is_some() && is_qualified_name(&unread.bytes[name..end]))
                 .then_some(end)
         }
         _ => None,
     })
+}
+
+fn is_qualified_name(name: &[u8]) -> bool {
+    name.contains(&b':')
+        && name.iter().all(|byte| byte.is_ascii_alphanumeric() || b":-_.@".contains(byte))
 }
 
 /// An array, a map, a tag, or a string in pieces.
@@ -99,7 +104,10 @@ pub(super) fn scan(unread: Unread<'_>, largest: usize) -> Result<Scan, NeedMore>
         Err(fault) => return Ok(Scan::Damaged(fault)),
     };
     let is_sound = match Opening::of(&unread.bytes[..end]) {
-        Some(own) => !has_swallowed_the_next(unread, end, &own, largest)?,
+        Some(own) => {
+            !has_envelope_in_its_name(&unread.bytes[..end], &own)
+                && !has_swallowed_the_next(unread, end, &own, largest)?
+        }
         // Text with a damaged first byte can pass for a small map.
         None => {
             unread.get(end)?.is_none_or(can_start_with)
@@ -124,6 +132,14 @@ fn second_opening(item: &[u8], own: &Opening) -> Option<usize> {
 fn has_envelope_inside(item: &[u8]) -> bool {
     let whole = Unread { bytes: item, is_all: true };
     (1..item.len()).any(|at| Opening::is_cbor_envelope(whole, at) == Ok(true))
+}
+
+/// A message that is cut within its first name takes the rest of that from the next.
+fn has_envelope_in_its_name(item: &[u8], own: &Opening) -> bool {
+    let Opening::Cbor(bytes) = own else { return false };
+    let whole = Unread { bytes: item, is_all: true };
+    let first = if item.starts_with(MAGIC) { MAGIC.len() + 1 } else { 1 };
+    (first..bytes.len()).any(|at| Opening::is_cbor_envelope(whole, at) == Ok(true))
 }
 
 /// A wrong length or count can make an item take in the next message, or a part of it.

@@ -1,5 +1,7 @@
 //! Where a damaged message ends: at the first place where the next one seems to begin.
 
+use memchr::memmem;
+
 use super::opening::Opening;
 use super::{Form, NeedMore, Splitter, Unread, chunks, events, is_blank};
 use crate::canonical::is_space;
@@ -11,11 +13,12 @@ impl Splitter {
         let mut at = after_declaration(unread)?;
         let own = Opening::read(unread, at)?;
         let openings: Vec<&Opening> = self.opening.iter().chain(&own).collect();
+        let start = at;
         loop {
             at += 1;
             let Some(byte) = unread.get(at)? else { return Ok(unread.bytes.len()) };
             if unread.bytes[at - 1] == b'\n'
-                && let Some(end) = self.end_at_line(unread, at, &openings)?
+                && let Some(end) = self.end_at_line(unread, start, at, &openings)?
             {
                 return Ok(end);
             }
@@ -39,10 +42,11 @@ impl Splitter {
         }
     }
 
-    /// Where the damage ends, if the line that starts at `at` tells.
+    /// Where the damage ends, if the line that starts at `at` tells. Its root is at `start`.
     fn end_at_line(
         &self,
         unread: Unread<'_>,
+        start: usize,
         at: usize,
         openings: &[&Opening],
     ) -> Result<Option<usize>, NeedMore> {
@@ -62,7 +66,10 @@ impl Splitter {
             Form::Markers => chunks::header(unread, at)?.is_some(),
             Form::Blocks => begins_json(unread, at)? || chunks::header(unread, at)?.is_some(),
             Form::Unknown => {
-                let begins_xml = unread.has(at, b"<")? && !unread.has(at, b"</")?;
+                // A notification's own lines begin with tags too, so after one only an opening tells.
+                let begins_xml = unread.has(at, b"<")?
+                    && !unread.has(at, b"</")?
+                    && !seems_xml_notification(&unread.bytes[start..at]);
                 begins_xml
                     || begins_json(unread, at)?
                     || unread.has(at, b"data:")?
@@ -98,6 +105,16 @@ fn is_usual_xml(unread: Unread<'_>, at: usize) -> Result<bool, NeedMore> {
     Ok(unread.has(at, b"<?xml ")?
         || unread.has(at, b"<envelope ")?
         || unread.has(at, b"<notification ")?)
+}
+
+/// Whether a damaged message's first tag tells of a notification, by its name or its namespace.
+fn seems_xml_notification(message: &[u8]) -> bool {
+    let start = &message[..message.len().min(128)];
+    let has = |word: &[u8]| memmem::find(start, word).is_some();
+    has(b"<envelope")
+        || has(b"<notification")
+        || has(b":ietf-yp-notification")
+        || has(b":netconf:notification")
 }
 
 /// An XML declaration belongs to the root after it. Anything else starts at 0.

@@ -80,8 +80,11 @@ pub(super) fn scan(unread: Unread<'_>, form: Form) -> Result<Scan, NeedMore> {
 
 /// Whether `data` is the first line of a message, and no further line of `message`.
 fn begins_another(message: &[u8], opening: Option<&Opening>, data: &[u8]) -> bool {
-    let is_value_due = matches!(message.trim_ascii_end().last(), Some(b':' | b',' | b'['));
-    (data.starts_with(b"{") && message.starts_with(b"{") && !is_value_due)
+    // The root's own closing brace is the one that stands first in its line.
+    let has_closed = matches!(message, [.., b'\n', b'}', _]) && message.starts_with(b"{\n ");
+    let is_value_due =
+        || !has_closed && matches!(message.trim_ascii_end().last(), Some(b':' | b',' | b'['));
+    (data.starts_with(b"{") && message.starts_with(b"{") && !is_value_due())
         || (opening.is_some() && Opening::of(data).as_ref() == opening)
 }
 
@@ -97,9 +100,7 @@ fn http_head(unread: Unread<'_>) -> Result<Scan, NeedMore> {
     loop {
         match line(unread, at)? {
             ([], next) => return Ok(Scan::Sound(Content::Nothing, next, Form::Unknown)),
-            (own, _)
-                if own.starts_with(b"data:") || own.starts_with(b"{") || own.starts_with(b"<") =>
-            {
+            (own, _) if own.starts_with(b"data:") || memchr::memchr2(b'{', b'<', own).is_some() => {
                 return Ok(Scan::Damaged(at));
             }
             (_, next) => at = next,

@@ -47,7 +47,7 @@ fn ended(unread: Unread<'_>, end: usize, is_one_line: bool) -> Result<Scan, Need
         Some(b'\n') | None if is_one_line => Form::Lines,
         Some(b'\n' | b'{' | 0xef) | None => Form::Blocks,
         Some(_) => match Opening::of(&unread.bytes[..end]) {
-            Some(own) if own.is_at_but_for_a_byte(unread, next)? => Form::Blocks,
+            Some(own) if own.is_damaged_at(unread, next)? => Form::Blocks,
             _ => return Ok(Scan::Damaged(next)),
         },
     };

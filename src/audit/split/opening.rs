@@ -6,9 +6,11 @@ use crate::canonical::is_space;
 /// No name that tells messages apart is longer.
 const LONGEST: usize = 96;
 
-/// A CBOR map of one envelope: by name, and by each of its provisional SIDs.
+/// The key of an envelope in CBOR: by name, and by each of its provisional SIDs.
 const CBOR_ENVELOPES: [&[u8]; 3] =
-    [b"\xa1\x78\x1dietf-yp-notification:envelope", b"\xa1\x19\x0b\x8d", b"\xa1\x19\x0b\x8e"];
+    [b"\x78\x1dietf-yp-notification:envelope", b"\x19\x0b\x8d", b"\x19\x0b\x8e"];
+/// The heads of a map of one pair, and of one without a count.
+const CBOR_MAPS: [u8; 2] = [0xa1, 0xbf];
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Opening {
@@ -63,7 +65,7 @@ impl Opening {
     }
 
     /// Whether it is at `at`, whatever the very first byte there is.
-    pub fn is_at_but_for_a_byte(&self, unread: Unread<'_>, at: usize) -> Result<bool, NeedMore> {
+    fn is_at_but_for_a_byte(&self, unread: Unread<'_>, at: usize) -> Result<bool, NeedMore> {
         match self {
             Self::Json(name) => unread.has(unread.skip(at + 1, is_space)?, name),
             Self::Xml(name) => Ok(unread.has(at + 1, &name[1..])?
@@ -72,9 +74,24 @@ impl Opening {
         }
     }
 
+    /// Whether it is that of an XML notification, with or without a prefix.
+    pub fn is_xml_notification(&self) -> bool {
+        let Self::Xml(tag) = self else { return false };
+        matches!(tag[1..].rsplit(|byte| *byte == b':').next(), Some(b"envelope" | b"notification"))
+    }
+
+    /// Whether it is at `at` with its first byte damaged, which may have made a blank of that byte.
+    pub fn is_damaged_at(&self, unread: Unread<'_>, at: usize) -> Result<bool, NeedMore> {
+        Ok(self.is_at_but_for_a_byte(unread, at)?
+            || (is_space(unread.bytes[at - 1]) && self.is_at_but_for_a_byte(unread, at - 1)?))
+    }
+
     pub fn is_cbor_envelope(unread: Unread<'_>, at: usize) -> Result<bool, NeedMore> {
+        if !unread.get(at)?.is_some_and(|head| CBOR_MAPS.contains(&head)) {
+            return Ok(false);
+        }
         for envelope in CBOR_ENVELOPES {
-            if unread.has(at, envelope)? {
+            if unread.has(at + 1, envelope)? {
                 return Ok(true);
             }
         }

@@ -56,7 +56,11 @@ impl Scanner<'_> {
         if byte == b'\n' {
             self.is_one_line = false;
             if let (Some(root), false) = (&self.root, self.has_markers) {
-                for opening in [root].into_iter().chain(self.last) {
+                // What came last may have been an inner element of a damaged notification.
+                let last = self
+                    .last
+                    .filter(|last| last.is_xml_notification() || !root.is_xml_notification());
+                for opening in [root].into_iter().chain(last) {
                     if opening.is_at(self.unread, self.at)? {
                         return Err(Stop::Damaged);
                     }
@@ -158,6 +162,15 @@ impl Scanner<'_> {
         }
     }
 
+    /// One that has attributes is rather the damaged start of the next message.
+    fn is_at_end_tag(&self) -> Result<bool, NeedMore> {
+        if !self.unread.has(self.at, b"</")? {
+            return Ok(false);
+        }
+        let end = self.unread.skip(self.at + 2, |byte| !matches!(byte, b'<' | b'>' | b'='))?;
+        Ok(self.unread.get(end)? != Some(b'='))
+    }
+
     /// Sees that the next message or the end follows the root.
     fn ending(&mut self) -> Result<Scan, Stop> {
         let stays_on_line = self.is_one_line && !self.has_markers;
@@ -173,11 +186,11 @@ impl Scanner<'_> {
         let form = match self.unread.get(self.at)? {
             _ if self.unread.has(self.at, END_OF_MESSAGE.as_bytes())? => Form::Markers,
             Some(b'\n') | None if stays_on_line => Form::Lines,
-            Some(b'<') if self.unread.has(self.at, b"</")? => return Err(Stop::Damaged),
+            Some(b'<') if self.is_at_end_tag()? => return Err(Stop::Damaged),
             Some(b'<' | 0xef) | None => Form::Blocks,
             Some(_) if is_after_line_break => Form::Blocks,
             Some(_) => match root {
-                Some(root) if root.is_at_but_for_a_byte(self.unread, self.at)? => Form::Blocks,
+                Some(root) if root.is_damaged_at(self.unread, self.at)? => Form::Blocks,
                 _ => return Err(Stop::Damaged),
             },
         };

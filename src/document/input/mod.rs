@@ -75,6 +75,17 @@ impl<'a> Input<'a> {
     }
 }
 
+/// Refuses a document that came as characters, and that its declaration would have decoded again.
+pub(super) fn check_decoded(text: &str) -> Result<()> {
+    match legacy_label(text.as_bytes()) {
+        Some(label) if !text.is_ascii() => Err(malformed(format!(
+            "the quoted message is in Unicode, but its declaration names the encoding {}",
+            printable(&label)
+        ))),
+        _ => Ok(()),
+    }
+}
+
 fn text_encoding(text: &[u8]) -> Result<Encoding> {
     match text.trim_ascii_start().first() {
         Some(b'<') => Ok(Encoding::Xml),

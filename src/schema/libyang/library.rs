@@ -24,7 +24,7 @@ pub(crate) struct ModuleInfo {
     pub features: Vec<String>,
     pub is_implemented: bool,
     pub is_yang_1: bool,
-    /// Whether it has such nodes at its top level.
+    /// Whether it has data at its top level, and notifications at any.
     pub has_data: bool,
     pub has_notifications: bool,
     pub text: String,
@@ -38,6 +38,22 @@ pub(crate) struct NodeInfo {
     pub is_config: bool,
     /// An RPC or an action.
     pub is_operation: bool,
+}
+
+/// Whether a module has a notification at any depth. The crate's own walk panics on some kinds of node.
+fn has_notifications(module: &ffi::lysc_module) -> bool {
+    let mut unvisited = vec![module.data.cast_const()];
+    while let Some(node) = unvisited.pop() {
+        // SAFETY: the nodes of a compiled module live as long as it does.
+        unsafe {
+            let Some(own) = node.as_ref() else { continue };
+            if !ffi::lysc_node_notifs(node).is_null() {
+                return true;
+            }
+            unvisited.extend([own.next.cast_const(), ffi::lysc_node_child(node)]);
+        }
+    }
+    !module.notifs.is_null()
 }
 
 impl Schema {
@@ -59,10 +75,7 @@ impl Schema {
                     is_implemented: module.implemented != 0,
                     is_yang_1: u32::from(parsed.version) != ffi::LYS_VERSION::LYS_VERSION_1_1,
                     has_data: module.compiled.as_ref().is_some_and(|own| !own.data.is_null()),
-                    has_notifications: module
-                        .compiled
-                        .as_ref()
-                        .is_some_and(|own| !own.notifs.is_null()),
+                    has_notifications: module.compiled.as_ref().is_some_and(has_notifications),
                     text: own.map_or_else(|| source(text(module.filepath), print), Ok)?,
                 });
                 for part in sized(parsed.includes).iter().filter_map(|i| i.submodule.as_ref()) {

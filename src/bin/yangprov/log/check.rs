@@ -83,7 +83,10 @@ impl Arguments {
 /// Notes the indexes that a document accounts for, and says what is wrong with it.
 fn judge(log: &Log, report: &Report, is_there: &mut [bool]) -> Result<Option<String>> {
     // Anyone can paste a signature beside a valid one, and that stands for no document.
-    let counts = |own: &&SignatureReport| !report.is_valid() || own.verdict == Verdict::Valid;
+    let is_valid = |own: &SignatureReport| own.verdict == Verdict::Valid;
+    let has_its_own = report.is_valid()
+        || (report.verdict == Verdict::Partial && report.signatures.iter().any(is_valid));
+    let counts = |own: &&SignatureReport| !has_its_own || is_valid(own);
     let mut first = None;
     for signature in report.signatures.iter().filter(counts) {
         if let Some(index) = log.index_of(&signature.log_entry()?)? {
