@@ -90,11 +90,11 @@ pub struct Gap {
 
 impl fmt::Display for Gap {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.first)?;
-        if self.last != self.first {
-            write!(f, " to {}", self.last)?;
+        match (self.first, self.last) {
+            (first, last) if first == last => write!(f, "number {first}")?,
+            (first, last) => write!(f, "numbers {first} to {last}")?,
         }
-        write!(f, " of {}", self.publisher)?;
+        write!(f, " from {}", self.publisher)?;
         if self.publisher_id != 0 {
             write!(f, ", publisher id {}", self.publisher_id)?;
         }

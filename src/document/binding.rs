@@ -119,8 +119,8 @@ impl<'t> Binder<'t> {
             return Ok(false);
         };
         let Some(place) = place_in(&header, leaf) else { return Ok(false) };
-        // The text leaves out a processing instruction, at which many readers stop.
-        if header[place.clone()].contains(&b'<') && self.document.is_xml() {
+        // The text leaves out markup, at which many readers stop: before the offset, for one.
+        if self.document.is_xml() && leaf.gaps().any(|gap| gap.contains('<')) {
             return Ok(false);
         }
         for spelling in time.spellings() {

@@ -23,17 +23,10 @@ const METADATA: [&str; 7] = [
     "network-operator-metadata",
 ];
 /// The names by which a consumer would look for the message.
-const SOUGHT: [&str; 9] = [
-    "payload",
-    "telemetry_data",
-    "envelope",
-    "contents",
-    "notification-contents",
-    "notification",
-    "eventTime",
-    "push-update",
-    "push-change-update",
-];
+const SOUGHT: [&str; 5] =
+    ["payload", "telemetry_data", "envelope", "contents", "notification-contents"];
+/// Those of a notification. Deeper in the metadata they may be part of a subscription's filter.
+const SOUGHT_BESIDE: [&str; 4] = ["notification", "eventTime", "push-update", "push-change-update"];
 
 impl<'t> Document<'t> {
     /// The message, if `record` is a collector's record with nothing else that could pass for one.
@@ -47,12 +40,18 @@ impl<'t> Document<'t> {
             self.message_among_metadata(record)?
         };
         let is_decoy = |node: Node<'t>| {
-            let name = self.local_name(node).unwrap_or_default();
-            let folded = || name.chars().flat_map(char::to_uppercase);
-            SOUGHT.iter().any(|own| folded().eq(own.chars().map(|c| c.to_ascii_uppercase())))
+            self.is_among(node, &SOUGHT)
+                || (node.parent() == message.parent() && self.is_among(node, &SOUGHT_BESIDE))
         };
         let mut outside = record.subtree().skip(1).filter(|node| !message.contains(node.id));
         (!outside.any(is_decoy)).then_some(message)
+    }
+
+    /// Some JSON decoders ignore case, and many consumers ignore modules.
+    fn is_among(self, node: Node<'t>, names: &[&str]) -> bool {
+        let name = self.local_name(node).unwrap_or_default();
+        let folded = || name.chars().flat_map(char::to_uppercase);
+        names.iter().any(|own| folded().eq(own.chars().map(|c| c.to_ascii_uppercase())))
     }
 
     fn payload_of(self, wrapper: Node<'t>) -> Option<Node<'t>> {
@@ -78,9 +77,7 @@ impl<'t> Document<'t> {
         const EVENTS: [&str; 4] = ["log_init", "log_close", "dump_init", "dump_close"];
         let record = self.tree.root();
         let event = record.member("event_type").and_then(Node::text);
-        let is_plain = |member: Node<'t>| {
-            !holds_nodes(member) && !SOUGHT.contains(&member.key_text().unwrap_or_default())
-        };
+        let is_plain = |member: Node<'t>| !holds_nodes(member) && !self.is_among(member, &SOUGHT);
         !self.is_xml()
             && event.is_some_and(|event| EVENTS.contains(&&*event))
             && record.children().all(is_plain)

@@ -8,7 +8,6 @@ use super::engine::Engine;
 use super::flow::{Flow, Owner, State};
 use super::notice::{Notice, SN, date_and_time};
 use super::terms::{number_in, time_in};
-use super::versions::YPR;
 use super::{Datastore, Publisher, Setting};
 use crate::schema::{Data, quoted};
 use crate::{Error, ErrorKind, Result};
@@ -80,8 +79,7 @@ impl Engine {
             .with("on-change-supported", "config-changes state-changes")?
             .with("minimum-dampening-period", 0)?
             .with("supported-excluded-change-type", "all")?
-            .with("ietf-yp-observation:yang-push-observation-time-supported", true)?
-            .with(&format!("{YPR}:yang-push-module-revision-supported"), true)?;
+            .with("ietf-yp-observation:yang-push-observation-time-supported", true)?;
         if !self.config.has_envelope() {
             // The older header has no place for a signature.
             let metadata = "ietf-yp-notification:notification-metadata/metadata";

@@ -252,3 +252,21 @@ fn no_message_changes_the_framing_of_an_archive() {
         assert!(framer.frame(own).starts_with(own));
     }
 }
+
+#[test]
+fn a_root_with_a_prefix_is_found_after_a_damaged_first_one() {
+    let one = "<n:envelope xmlns:n='urn:x:ietf-yp-notification'><n:a/></n:envelope>\n";
+    let found = messages(format!("X{}{one}{one}", &one[1..]).as_bytes(), 1000);
+    assert_eq!(found[1..], [one.trim_end().as_bytes(); 2]);
+}
+
+#[test]
+fn the_head_of_an_event_stream_is_passed_over_unless_it_holds_a_notification() {
+    let count = |line: &str| {
+        messages(format!("HTTP/1.1 200 OK\n{line}\n\ndata: {{}}\n\n").as_bytes(), 1000).len()
+    };
+    assert_eq!(["Link: </restconf>", r#"NEL: {"a":1}"#].map(count), [1, 1]);
+    for line in [r#" {"a:b":{}}"#, r#"Xdata: {"ietf-yp-notification:envelope":{}}"#] {
+        assert!(count(line) > 1, "{line}");
+    }
+}

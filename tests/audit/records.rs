@@ -13,7 +13,7 @@ fn an_envelope_is_found_in_a_wrapper_and_behind_a_prefix_and_nothing_beside_it_p
             .unwrap()
     });
     let wrapped = format!(
-        r#"{{"ietf-telemetry-message:message":{{"telemetry-message-metadata":{{"x":1}},"payload":{json}}}}}"#
+        r#"{{"ietf-telemetry-message:message":{{"telemetry-message-metadata":{{"x":{{"notification":{{}}}}}},"payload":{json}}}}}"#
     );
     let in_xml = format!(
         r#"<message xmlns="urn:ietf:params:xml:ns:yang:ietf-telemetry-message"><payload>{xml}</payload></message>"#
@@ -35,6 +35,7 @@ fn an_envelope_is_found_in_a_wrapper_and_behind_a_prefix_and_nothing_beside_it_p
     for forged in [
         format!(r#"{{"x:alarm":{{}},{}"#, &wrapped[1..]),
         wrapped.replace(r#""payload""#, r#""Payload":{},"payload""#),
+        wrapped.replace(r#""payload""#, r#""ietf-restconf:notification":{},"payload""#),
     ] {
         assert_eq!(auditor.verify(forged.as_bytes()).unwrap().verdict, Verdict::Partial);
     }
@@ -93,7 +94,6 @@ fn a_record_with_a_second_thing_that_passes_for_the_message_is_not_valid() {
         r#""Payload":1"#,
         r#""x:alarm":{}"#,
         r#""options":{"contentſ":{}}"#,
-        r#""options":{"ietf-restconf:notification":{}}"#,
         r#""ietf-yp-notification:envelope":{"contents":{}}"#,
         r#""options":{"contents":{"a:b":{"c":"down"}}}"#,
         r#""ietf-telemetry-message:message":{"payload":{}}"#,
@@ -120,7 +120,7 @@ fn a_number_that_jcs_would_change_is_refused_inside_the_message() {
 fn only_pmacct_s_own_notes_are_bookkeeping() {
     let auditor = Auditor::new(pair().1);
     assert!(auditor.is_bookkeeping(br#"{"seq":0,"event_type":"log_init"}"#));
-    for more in [r#""telemetry_data":"{}""#, r#""a:b":{}"#] {
+    for more in [r#""telemetry_data":"{}""#, r#""x:Payload":"{}""#, r#""a:b":{}"#] {
         assert!(
             !auditor.is_bookkeeping(format!(r#"{{"event_type":"log_init",{more}}}"#).as_bytes())
         );

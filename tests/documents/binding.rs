@@ -186,10 +186,14 @@ fn an_event_time_may_be_spelled_again_as_the_same_instant_and_no_other() {
 }
 
 #[test]
-fn a_respelled_time_takes_no_processing_instruction() {
+fn a_respelled_time_takes_no_markup() {
     let (signer, verifier) = pair();
     let signed = sign(&signer.bind(true), XML_ENVELOPE);
-    for time in ["2026-03-01T22:00:00<?x?>+14:00", "<?x 1999?>2026-03-01T08:00:00Z"] {
+    for time in [
+        "2026-03-01T22:00:00<?x?>+14:00",
+        "2026-03-01T22:00:00<![CDATA[+14:00]]>",
+        "<?x 1999?>2026-03-01T08:00:00Z",
+    ] {
         let forged = swap(&signed, "2026-03-01T08:00:00Z", time);
         assert_says(verifier.verify(&forged).unwrap(), "failed: the envelope header changed");
     }

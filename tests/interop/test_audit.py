@@ -113,11 +113,13 @@ def test_every_gap_is_named(keys):
     command = ["audit", "--key", keys()[1], "-"]
     done = yangprov(*command, stdin=b"\n".join(lines), status=1)
     live = [line.rpartition(": ")[2] for line in done.stderr.decode().splitlines()]
-    assert live == ["4294967295 to 1 of r1", "3 to 4 of r1"]
-    assert done.stdout.decode().endswith("\nMissing: 4294967295 to 1 of r1\nMissing: 4 of r1\n")
+    assert live == ["numbers 4294967295 to 1 from r1", "numbers 3 to 4 from r1"]
+    assert done.stdout.decode().endswith(
+        "\nMissing: numbers 4294967295 to 1 from r1\nMissing: number 4 from r1\n"
+    )
     restart = signed_lines(keys()[0], [update("r1", 900, 1), update("r1", 4, 60)], "--bind")
     done = yangprov(*command, "--json", stdin=b"\n".join(restart), status=1)
-    assert done.stderr.endswith(b"missing: 1 to 3 of r1\n")
+    assert done.stderr.endswith(b"missing: numbers 1 to 3 from r1\n")
     gap = {"publisher": "r1", "publisher-id": 0, "subscription": None, "first": 1, "last": 3}
     assert json.loads(done.stdout)["gaps"] == [gap]
 

@@ -55,3 +55,9 @@ def test_the_server_starts_from_the_state_folder_and_the_configuration(stored, s
         assert "kept" in str(curl(server, "ops", "stored password").get(f"{SN}:filters"))
         assert server.stop() == 0
     assert [path.read_bytes() for path in keys] == before
+
+
+@pytest.mark.parametrize("archive", sorted(ROOT.glob("tests/fixtures/stored-*/archive")))
+def test_an_archive_gives_back_its_messages_in_every_encoding(archive):
+    done = yangprov("audit", "--trust", archive.parent / "trust.toml", "--json", archive)
+    assert json.loads(done.stdout)["total"]["valid"] == 3

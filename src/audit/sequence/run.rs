@@ -42,6 +42,8 @@ pub(super) enum State {
     /// No old run can reach this moment, so a message that does proves it to be new.
     FromThePast {
         until: Moment,
+        /// Its sender had messages before it, and not only other senders of its host.
+        is_successor: bool,
     },
 }
 

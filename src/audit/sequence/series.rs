@@ -168,14 +168,18 @@ impl Series {
     fn begin(&mut self, message: &Numbered, timeline: &Timeline) -> Step {
         let mut run = Run::new(message);
         if let Some(until) = timeline.is_past_until(message) {
-            run.state = State::FromThePast { until };
+            run.state = State::FromThePast { until, is_successor: timeline.present().is_some() };
             self.runs.push(run);
             self.counts.backdated += 1;
             return Finding::Backdated.into();
         }
         let is_first_in_series = self.runs.is_empty() && !message.is_counted();
+        // A run that takes up the numbers of the last follows it, whenever it was started.
+        let takes_up = self.runs.last().is_some_and(|last| {
+            matches!(last.numbers.place(message.number), Place::Ahead { skipped } if skipped <= NEAR)
+        });
         self.runs.push(run);
-        if is_first_in_series || !timeline.saw_the_start_of(message) {
+        if is_first_in_series || !(takes_up || timeline.saw_the_start_of(message)) {
             return Step::default();
         }
         self.count_restart(self.runs.len() - 1, message)
@@ -241,7 +245,9 @@ impl Series {
 
     /// Takes back the finding on a run from the past, once it has reached the present.
     fn prove_new(&mut self, index: usize, message: &Numbered, timeline: &Timeline) -> Option<Step> {
-        let State::FromThePast { until } = self.runs[index].state else { return None };
+        let State::FromThePast { until, is_successor } = self.runs[index].state else {
+            return None;
+        };
         let now = Moment::of(message)?;
         if now.is_before(until) {
             return None;
@@ -249,7 +255,11 @@ impl Series {
         self.runs[index].state = State::Running;
         self.counts.backdated -= 1;
         // Counters, subscriptions and line cards go on side by side. A new run follows the old one.
-        let is_beside = if message.is_counted() { now.is_of_the_run_of(until) } else { index == 0 };
+        let is_beside = if message.is_counted() {
+            !is_successor || now.is_of_the_run_of(until)
+        } else {
+            index == 0
+        };
         if is_beside && !(message.is_counted() && timeline.saw_the_start_of(message)) {
             return None;
         }

@@ -214,6 +214,12 @@ fn an_old_subscription_or_line_card_is_reported() {
         }
         assert_eq!(counts, Counts { backdated, ..Counts::default() }, "{times:?}");
     }
+    // A card that was up before the audit, and sets its clock, has not restarted.
+    let (mut card, mut counts) = (Sender::new(None, Some(&first)), Counts::default());
+    for (number, step) in [(70, -7200), (71, 0)] {
+        card.take(&claimed(NOW - 70, Some(0), number, number.into(), step), &mut room, &mut counts);
+    }
+    assert_eq!(counts, Counts::default());
 }
 
 #[test]
@@ -223,6 +229,7 @@ fn a_host_s_counter_may_restart_within_a_run_or_outlive_it() {
     assert_eq!(faults([one(70, 10), one(1, 20), one(2, 30), one(70, 10)]), [0, 1, 0]);
     assert_eq!(faults([one(70, 10), other(71)]), [0; 3]);
     assert_eq!(faults([one(70, 10), other(73)]), [2, 0, 0]);
+    assert_eq!(faults([one(70, 10), claimed(NOW + 5, None, 73, 30, 0)]), [2, 0, 0]);
     assert_eq!(faults([one(70, 10), other(72), one(71, 11)]), [0; 3]);
     assert_eq!(faults([one(70, 10), other(71), other(73), one(71, 11), one(72, 12)]), [1, 0, 0]);
 }

@@ -102,9 +102,14 @@ fn is_object_out_of_place(unread: Unread<'_>, at: usize) -> Result<bool, NeedMor
 
 /// The openings that are at hand may be damaged ones, or those of a damaged message's parts.
 fn is_usual_xml(unread: Unread<'_>, at: usize) -> Result<bool, NeedMore> {
-    Ok(unread.has(at, b"<?xml ")?
-        || unread.has(at, b"<envelope ")?
-        || unread.has(at, b"<notification ")?)
+    let is_root = match Opening::read(unread, at)? {
+        Some(own) if own.is_xml_notification() => {
+            let end = unread.skip(at, |byte| !is_space(byte) && byte != b'>')?;
+            unread.get(end)?.is_some_and(is_space)
+        }
+        _ => false,
+    };
+    Ok(is_root || unread.has(at, b"<?xml ")?)
 }
 
 /// Whether a damaged message's first tag tells of a notification, by its name or its namespace.

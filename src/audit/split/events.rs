@@ -100,10 +100,18 @@ fn http_head(unread: Unread<'_>) -> Result<Scan, NeedMore> {
     loop {
         match line(unread, at)? {
             ([], next) => return Ok(Scan::Sound(Content::Nothing, next, Form::Unknown)),
-            (own, _) if own.starts_with(b"data:") || memchr::memchr2(b'{', b'<', own).is_some() => {
+            (own, _) if may_be_a_message(own) => {
                 return Ok(Scan::Damaged(at));
             }
             (_, next) => at = next,
         }
     }
+}
+
+/// A header field may hold JSON or a link, but no notification.
+fn may_be_a_message(line: &[u8]) -> bool {
+    let name = line.split(|byte| *byte == b':').next().unwrap_or_default();
+    let is_field = name.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b'-');
+    let has_markup = memchr::memchr2(b'{', b'<', line).is_some();
+    name == b"data" || (has_markup && (!is_field || memmem::find(line, b"notification").is_some()))
 }

@@ -77,7 +77,11 @@ impl Opening {
     /// Whether it is that of an XML notification, with or without a prefix.
     pub fn is_xml_notification(&self) -> bool {
         let Self::Xml(tag) = self else { return false };
-        matches!(tag[1..].rsplit(|byte| *byte == b':').next(), Some(b"envelope" | b"notification"))
+        !tag.starts_with(b"</")
+            && matches!(
+                tag[1..].rsplit(|byte| *byte == b':').next(),
+                Some(b"envelope" | b"notification")
+            )
     }
 
     /// Whether it is at `at` with its first byte damaged, which may have made a blank of that byte.

@@ -208,7 +208,8 @@ fn to_json(ledger: &Ledger, others: [(&str, u64); 2]) -> Value {
 fn footnotes(ledger: &Ledger, [(_, skipped), (_, unsent)]: [(&str, u64); 2]) -> String {
     let mut lines = String::new();
     if skipped > 0 {
-        lines += &format!("\n{skipped} records carried no notification, and were skipped.");
+        lines +=
+            &format!("\nRecords that were skipped, since they carried no notification: {skipped}");
     }
     if unsent > 0 {
         lines += &format!("\n{unsent} messages were too large to send on.");
