@@ -166,6 +166,8 @@ impl Series {
     }
 
     fn begin(&mut self, message: &Numbered, timeline: &Timeline) -> Step {
+        // Most series never have a second run.
+        self.runs.reserve_exact(1);
         let mut run = Run::new(message);
         if let Some(until) = timeline.is_past_until(message) {
             run.state = State::FromThePast { until, is_successor: timeline.present().is_some() };
