@@ -66,7 +66,13 @@ fn any_node_can_be_signed_and_covers_only_itself() {
             (annotation("/lower-layer-if[.='ge2']"), "ge2", "ge1"),
             (annotation("/lower-layer-if[1]"), "ge1", "ge2"),
         ] {
-            let signed = signer.sign(&document, &placement).unwrap();
+            // A signature's random bytes may spell one of the short values.
+            let count = |bytes: &[u8]| {
+                bytes.windows(3).filter(|own| matches!(*own, b"ge1" | b"ge2")).count()
+            };
+            let signed = std::iter::repeat_with(|| signer.sign(&document, &placement).unwrap())
+                .find(|signed| count(signed) == count(&document))
+                .unwrap();
             let verdict = |value: &str| {
                 verifier.verify(&swap(&signed, value, value.to_uppercase())).unwrap().verdict
             };
