@@ -157,7 +157,9 @@ def test_a_collector_that_starts_late_finds_the_schema_and_validates(
 
 
 def test_xml_passes_only_the_plain_endpoint_and_cbor_neither(publisher, relay, netgauze, kafka):
-    (cbor := publisher("cbor")).stop()
+    cbor = publisher("cbor")
+    until(relay.messages, "no start")
+    cbor.stop()
     until(lambda: b"subscription-terminated" in b"".join(relay.messages()), "no end")
     before, server = relay.messages(), publisher("xml")
     assert audit(cbor, "-", 0, b"".join(before))[0] == {"valid": len(before)}
