@@ -132,7 +132,10 @@ impl Series {
                     && newest.has_gone_on()
                     && newest.fit(message).is_some_and(|own| own.is_backdated) =>
             {
-                Event::Fits(index, Fit { is_backdated: true, ..fit })
+                match newest.fit(message).filter(|own| own.skipped <= fit.skipped) {
+                    Some(own) => Event::Fits(newest_index, own),
+                    None => Event::Fits(index, Fit { is_backdated: true, ..fit }),
+                }
             }
             Some((index, fit)) => Event::Fits(index, fit),
             None if newest.was_impersonated(message) && !self.could_start_a_run(message) => {

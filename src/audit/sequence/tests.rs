@@ -112,6 +112,10 @@ fn a_message_that_arrived_is_never_missing() {
             "an unset clock at a second restart",
             &[(2, NOW), (3, NOW), (1, NOW + 99), (2, NOW + 99), (1, 20), (2, NOW + 300)],
         ),
+        (
+            "a step at the old run's next number",
+            &[(1, 1), (2, 2), (1, 300), (2, 301), (3, 250), (4, 310)],
+        ),
         ("a swap across a restart", &[(1, 1), (1, 4), (2, 2), (2, 5)]),
         ("a step, then a restart", &[(8, 1000), (9, 100), (1, 110), (2, 120), (3, 1010)]),
     ] {
