@@ -73,8 +73,8 @@ pub use audit::{Auditor, Finding, Gap, Ledger, Message, MessageFramer, MessageRe
 pub use canonical::{Encoding, Limits};
 pub use cose::Profile;
 pub use document::{
-    CountersignatureReport, DocumentSigner, EnvelopeHeader, Method, Placement, Report, Sids,
-    SignatureLeaves, SignatureReport, Verdict, Verifier,
+    Carrier, CountersignatureReport, DocumentSigner, EnvelopeHeader, Method, Placement, Report,
+    Sids, SignatureLeaves, SignatureReport, Verdict, Verifier,
 };
 pub use error::{Error, ErrorKind, Position, Result};
 pub use keys::{

@@ -12,7 +12,7 @@ use super::AttestationVerdict::*;
 use super::evidence::{Certification, attested, digest_of};
 use super::{Appraisal, AttestationPolicy, Values, extended};
 use crate::canonical::Node;
-use crate::document::{Document, Input, sole};
+use crate::document::{Document, Event, Input, sole};
 use crate::receipt::merkle::Hash;
 use crate::{Limits, LogEntry, PublicKey, Report, Sids, Verifier};
 
@@ -132,13 +132,16 @@ impl Appraiser {
         let input = Input::read(message, &limits).map_err(|error| Failed.because(error))?;
         let tree = input.parse(&limits).map_err(|error| Failed.because(error))?;
         let document = Document { tree: &tree, sids: &sids };
-        let (envelope, unreadable) = (document.root_in(tree.root()), || {
+        let (root, unreadable) = (document.root_in(tree.root()), || {
             Failed.because("a notification lacks a node that it needs, or has it twice")
         });
-        // The name of `contents` is not signed in JSON.
         let inside = |name| {
+            if Event::is_header(document, root) {
+                return all(document, root, &[name]);
+            }
+            // The name of `contents` is not signed in JSON.
             ["contents", "notification-contents"]
-                .map(|own| all(document, envelope, &[own, name]))
+                .map(|own| all(document, root, &[own, name]))
                 .concat()
         };
         let quote = match (&inside("pcr-extend")[..], &inside("tpm20-attestation")[..]) {

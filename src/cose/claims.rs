@@ -27,11 +27,20 @@ pub(crate) struct Claims {
     pub counter: Option<i64>,
 }
 
+fn issued_at(microseconds: i64) -> (Value, Value) {
+    (ISSUED_AT.into(), Value::Float(microseconds as f64 / 1e6))
+}
+
 impl Claims {
+    /// Claims that give only the time of signing, and so tell of no run.
+    pub fn time_only(signed_at: i64) -> Value {
+        Value::Map(vec![issued_at(signed_at)])
+    }
+
     /// The entries are in deterministic order.
     pub fn to_value(self) -> Value {
         let mut claims = vec![
-            (ISSUED_AT.into(), Value::Float(self.signed_at as f64 / 1e6)),
+            issued_at(self.signed_at),
             (RUN.into(), self.run.as_slice().into()),
             (UPTIME.into(), self.uptime.into()),
         ];

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use ciborium::Value;
 
-use super::{CLAIMS, Claims, Profile, decode, encode};
+use super::{CLAIMS, Claims, Profile, SENDER, Sender, decode, encode};
 use crate::canonical::Encoding;
 use crate::error::{Error, ErrorKind, Result, printable};
 use crate::keys::Algorithm;
@@ -30,6 +30,7 @@ pub(crate) struct Header {
     pub binding: Option<Value>,
     pub spelling: Option<Value>,
     pub claims: Option<Claims>,
+    pub sender: Option<Sender>,
     /// Why no signature with this header can be accepted.
     pub fault: Option<String>,
 }
@@ -93,6 +94,10 @@ impl Header {
                 Some(Label::Number(FORMAT)) => _ = header.format.get_or_insert(value),
                 Some(Label::Text(BINDING)) => _ = header.binding.get_or_insert(value),
                 Some(Label::Text(SPELLING)) => _ = header.spelling.get_or_insert(value),
+                Some(Label::Text(SENDER)) => match Sender::read(&value) {
+                    Some(sender) => header.sender = Some(sender),
+                    None => header.refuse(format!("{SENDER} is not a hostname and a number")),
+                },
                 Some(Label::Number(label)) if label == CLAIMS.into() => {
                     header.claims = Claims::read(&value);
                 }

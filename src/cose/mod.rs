@@ -5,6 +5,7 @@ mod content;
 mod header;
 mod message;
 mod profile;
+mod sender;
 mod value;
 
 #[cfg(test)]
@@ -15,4 +16,5 @@ pub(crate) use content::{Content, Structure};
 pub(crate) use header::{BINDING, Header, SPELLING, protected_header};
 pub(crate) use message::{Countersignature, Sign1, Signature};
 pub use profile::Profile;
+pub(crate) use sender::{SENDER, Sender};
 pub(crate) use value::{decode, encode};

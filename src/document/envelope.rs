@@ -2,9 +2,11 @@
 
 use super::Document;
 use super::names::{Qualified, is_metadata, is_null, sole};
+use super::scan::has_text;
 use super::time::DateAndTime;
 use crate::canonical::xml::{self, Piece};
 use crate::canonical::{Kind, Node, cbor};
+use crate::cose::Sender;
 use crate::error::{ErrorKind, Result, printable};
 
 pub(super) const ENVELOPE: Qualified = ("ietf-yp-notification", "envelope");
@@ -16,7 +18,7 @@ pub(super) const PROVENANCE_PATH: &str =
 pub(super) const BY_DELTA: [&str; 4] = ["contents", "event-time", "hostname", "sequence-number"];
 
 /// What an envelope says about its notification. Only binding, or a signature on the whole
-/// envelope, protects these.
+/// envelope, protects these. The [annotation carrier](crate::Carrier::Annotation) says the same.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct EnvelopeHeader {
@@ -42,7 +44,7 @@ pub(super) struct Envelope<'t> {
     pub provenance: Option<Node<'t>>,
     pub hostname: Option<Node<'t>>,
     pub event_time: Option<Node<'t>>,
-    sequence_number: Option<Node<'t>>,
+    pub sequence_number: Option<Node<'t>>,
 }
 
 /// Whether a member of an envelope with this name holds the signature on `contents`.
@@ -156,30 +158,69 @@ impl<'t> Envelope<'t> {
     }
 
     pub fn header(&self, document: Document<'t>) -> EnvelopeHeader {
-        let text = |node: Option<Node<'t>>| Some(document.scalar(node?)?.trim_ascii().to_owned());
-        let number = |node: Option<Node<'t>>| document.scalar(node?)?.trim_ascii().parse().ok();
+        EnvelopeHeader {
+            event_time: text_of(document, self.event_time),
+            hostname: text_of(document, self.hostname),
+            sequence_number: number_of(document, self.sequence_number),
+            ..EnvelopeHeader::naming(document, document.members(self.contents))
+        }
+    }
+}
+
+impl EnvelopeHeader {
+    /// That of a plain `header`, whose signature names its `sender`.
+    pub(super) fn of_annotated<'t>(
+        document: Document<'t>,
+        header: Node<'t>,
+        sender: &Sender,
+    ) -> Self {
+        let is_time = |member: &Node<'t>| {
+            matches!(document.local_name(*member), Some("eventTime" | "event-time"))
+        };
+        let containers = document.members(header).filter(|member| match member.kind() {
+            Kind::Map => true,
+            Kind::Element => !has_text(*member),
+            _ => false,
+        });
+        Self {
+            event_time: text_of(document, sole(document.members(header).filter(is_time))),
+            hostname: Some(sender.hostname.clone()),
+            sequence_number: Some(sender.sequence_number),
+            ..Self::naming(document, containers)
+        }
+    }
+
+    /// The parts that are read from the notification, which is the first of `candidates`.
+    fn naming<'t>(document: Document<'t>, candidates: impl Iterator<Item = Node<'t>>) -> Self {
         // Only XML's order is signed, so elsewhere the choice among several goes by the key.
         let rank = |node: &Node<'t>| (!document.is_xml()).then(|| node.key());
-        let notification = document.members(self.contents).min_by_key(rank);
+        let notification = candidates.min_by_key(rank);
         let named = |name: &'static str| {
             let members = notification.into_iter().flat_map(move |own| document.members(own));
             members.filter(move |member| document.local_name(*member) == Some(name))
         };
         let is_foreign =
             |id: &Node<'t>| document.module(*id) != id.parent().and_then(|up| document.module(up));
+        let id = named("id").min_by_key(|id| (is_foreign(id), rank(id)));
         // In `subscription-started` this is a list of all that serve the subscription.
         let publishers = named("message-publisher-id").flat_map(|own| document.entries(own));
-        EnvelopeHeader {
-            event_time: text(self.event_time),
-            hostname: text(self.hostname),
-            sequence_number: number(self.sequence_number),
+        Self {
             notification: notification
                 .and_then(|node| document.local_name(node))
                 .map(str::to_owned),
-            subscription: number(named("id").min_by_key(|id| (is_foreign(id), rank(id)))),
-            publisher_id: number(sole(publishers)),
+            subscription: number_of(document, id),
+            publisher_id: number_of(document, sole(publishers)),
+            ..Self::default()
         }
     }
+}
+
+fn text_of<'t>(document: Document<'t>, leaf: Option<Node<'t>>) -> Option<String> {
+    Some(document.scalar(leaf?)?.trim_ascii().to_owned())
+}
+
+fn number_of<'t>(document: Document<'t>, leaf: Option<Node<'t>>) -> Option<u32> {
+    document.scalar(leaf?)?.trim_ascii().parse().ok()
 }
 
 /// The text of `leaf`, which must be a `yang:date-and-time`.

@@ -181,7 +181,12 @@ impl DocumentSigner {
         };
         let (mut edits, mut binder) = (Vec::new(), Binder::new(document));
         for found in marked.iter().filter(|found| depth(&found.site) == deepest) {
-            let message = self.fulfil(self.request(document, &found.site, &mut binder, None)?)?;
+            let message = self.fulfil(self.request(
+                document,
+                &found.site,
+                &mut binder,
+                &Placement::default(),
+            )?)?;
             edits.extend(Slot::value_of(found.holder).fill(&message));
         }
         Ok(Some(apply(source, edits, Vec::new())))

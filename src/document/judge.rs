@@ -11,7 +11,7 @@ use super::verify::{Keys, Scope};
 use super::{CountersignatureReport, Document, Method, SignatureReport, Verdict, Verifier};
 use crate::canonical::xml::Form;
 use crate::canonical::{Kind, Node};
-use crate::cose::{Countersignature, Header, Profile, Signature, Structure};
+use crate::cose::{Countersignature, Header, Profile, Sender, Signature, Structure};
 use crate::error::{ErrorKind, Result, printable};
 use crate::keys::{Lapse, TrustedKey, show_kid};
 
@@ -19,7 +19,7 @@ pub(super) struct Judged {
     pub report: SignatureReport,
     /// Why this fails the whole document: it, or a countersignature on it, is by a known key and wrong.
     pub fatal: Option<String>,
-    /// Whether it would protect the header of the root envelope.
+    /// Whether it would protect the header of the root envelope, or what stands in for one.
     pub covers_header: bool,
 }
 
@@ -28,6 +28,8 @@ pub(super) struct Judge<'a, 't> {
     document: Document<'t>,
     scope: Scope<'t>,
     outermost_kid: Option<&'a [u8]>,
+    /// Whom the root names, if it has the annotation carrier.
+    sender: Option<&'a Sender>,
     mislabelled: bool,
     binder: Binder<'t>,
     paths: Paths<'t>,
@@ -43,12 +45,17 @@ fn failed(reason: impl Into<String>) -> Outcome {
     (Verdict::Failed, Some(reason.into()))
 }
 
+fn may_not_speak_for(hostname: &str) -> Outcome {
+    failed(format!("the key may not speak for the host \"{}\"", printable(hostname)))
+}
+
 impl<'a, 't> Judge<'a, 't> {
     pub fn new(
         verifier: &'a Verifier,
         document: Document<'t>,
         scope: Scope<'t>,
         outermost: Option<&'a Found<'t>>,
+        sender: Option<&'a Sender>,
         mislabelled: bool,
     ) -> Self {
         let (size, passes) = (document.tree.source.len(), document.tree.limits.passes);
@@ -58,7 +65,18 @@ impl<'a, 't> Judge<'a, 't> {
         let outermost_kid =
             outermost.and_then(|found| found.message.signature.header.kid.as_deref());
         let (binder, paths) = (Binder::new(document), Paths::new(document));
-        Self { verifier, document, scope, outermost_kid, mislabelled, binder, paths, budget, spare }
+        Self {
+            verifier,
+            document,
+            scope,
+            outermost_kid,
+            sender,
+            mislabelled,
+            binder,
+            paths,
+            budget,
+            spare,
+        }
     }
 
     pub fn signature(&mut self, found: &Found<'t>) -> Result<Judged> {
@@ -123,8 +141,11 @@ impl<'a, 't> Judge<'a, 't> {
         let could_pose = |envelope: Envelope<'t>| {
             envelope.contents.contains(site.element.id) || envelope.reads(found.holder)
         };
-        let covers_header = covers_root
-            && self.scope.envelope.is_some_and(|own| bound || !(on_contents || could_pose(own)));
+        let reaches_header = match self.scope.envelope {
+            Some(envelope) => bound || !(on_contents || could_pose(envelope)),
+            None => found.sender_of(self.document, self.scope.root).is_some(),
+        };
+        let covers_header = covers_root && reaches_header;
         Ok(Judged { report, fatal, covers_header })
     }
 
@@ -256,10 +277,14 @@ impl<'a, 't> Judge<'a, 't> {
             let is_plain = !(self.document.is_xml() && leaf.raw_value().contains(&b'<'));
             let hostname = leaf.text().filter(|_| is_plain).unwrap_or_default();
             if !key.speaks_for(hostname.trim_ascii()) {
-                return Ok(failed(format!(
-                    "the key may not speak for the host \"{}\"",
-                    printable(&hostname)
-                )));
+                return Ok(may_not_speak_for(&hostname));
+            }
+        }
+        // A signature further out vouches for the root's sender too, whoever made that annotation.
+        let of_root = self.sender.filter(|_| self.covers_root(&found.site, reading));
+        for sender in found.message.signature.header.sender.iter().chain(of_root) {
+            if !key.speaks_for(&sender.hostname) {
+                return Ok(may_not_speak_for(&sender.hostname));
             }
         }
         Ok(self.standing(key))

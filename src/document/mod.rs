@@ -1,6 +1,7 @@
 //! The four enclosing methods: where a signature sits, what it covers, signing and verifying.
 
 mod binding;
+mod carrier;
 mod content;
 mod countersign;
 mod envelope;
@@ -24,6 +25,7 @@ mod splice;
 mod time;
 mod verify;
 
+pub use carrier::Carrier;
 pub use envelope::EnvelopeHeader;
 #[cfg(any(feature = "yang2", feature = "yang5"))]
 pub(crate) use fill::SchemaName;
@@ -35,7 +37,7 @@ pub(crate) use names::{Document, IETF_PREFIX};
 pub(crate) use notification::{Event, Stamp, event_time};
 pub use placement::{Method, Placement};
 pub use report::{CountersignatureReport, Report, SignatureReport, Verdict};
-pub(crate) use run::Run;
+pub(crate) use run::{Numberer, Run};
 pub use sids::Sids;
 pub use sign::DocumentSigner;
 #[cfg(feature = "server")]

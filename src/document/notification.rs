@@ -72,7 +72,7 @@ impl Event {
     }
 
     /// Whether `root` is the header of RFC 5277 or RESTCONF, or one of their kin.
-    pub(super) fn is_header<'t>(document: Document<'t>, root: Node<'t>) -> bool {
+    pub fn is_header<'t>(document: Document<'t>, root: Node<'t>) -> bool {
         if document.local_name(root) != Some("notification") {
             return false;
         }
@@ -247,6 +247,15 @@ impl Event {
 
     /// The notification under the header of RFC 5277, or in JSON and CBOR that of RFC 8040.
     pub fn with_plain_header(&self, event_time: &str) -> Vec<u8> {
+        self.plain(event_time, &self.sequencing)
+    }
+
+    /// The same without the hostname and number that it came with, for the annotation to give its own.
+    pub fn for_annotation(&self, event_time: &str) -> Vec<u8> {
+        self.plain(event_time, &[])
+    }
+
+    fn plain(&self, event_time: &str, sequencing: &[Member]) -> Vec<u8> {
         let (mut out, encoding) = (Vec::new(), self.encoding);
         let [name, time, value] =
             ["ietf-restconf:notification", "eventTime", event_time].map(|t| text_key(encoding, t));
@@ -264,13 +273,13 @@ impl Event {
             Encoding::Cbor => {
                 cbor::write_head(cbor::MAP, 1, &mut out);
                 out.extend(name);
-                let count = 1 + self.sequencing.len() + self.members.len();
+                let count = 1 + sequencing.len() + self.members.len();
                 cbor::write_head(cbor::MAP, count as u64, &mut out);
                 out.extend([time, value].concat());
                 b""
             }
         };
-        self.write_members(self.sequencing.iter().chain(&self.members), 0, &mut out);
+        self.write_members(sequencing.iter().chain(&self.members), 0, &mut out);
         out.extend(closing);
         out
     }

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::Numberer;
+use crate::cose::Sender;
 use crate::error::{Error, Result, by_name};
 
 /// One of the draft's four ways to enclose a signature.
@@ -65,8 +67,9 @@ pub struct Placement {
     pub(super) namespace: Option<String>,
     /// The document must be an envelope already.
     pub(super) is_finished: bool,
-    /// The plugin's counter that gave the envelope its number, if one did.
-    pub(super) counter: Option<i64>,
+    pub(super) numberer: Numberer,
+    /// For an annotation that stands in for an envelope.
+    pub(super) sender: Option<Sender>,
 }
 
 impl Placement {
@@ -77,8 +80,13 @@ impl Placement {
         Self { method: Some(method), ..Self::default() }
     }
 
-    pub(crate) fn finished_envelope(counter: Option<i64>) -> Self {
-        Self { is_finished: true, counter, ..Self::new(Method::Envelope) }
+    pub(crate) fn finished_envelope(numberer: Numberer) -> Self {
+        Self { is_finished: true, numberer, ..Self::new(Method::Envelope) }
+    }
+
+    /// [`Carrier::Annotation`](super::Carrier::Annotation), on a notification in its plain header.
+    pub(crate) fn on_plain_header(sender: Sender, numberer: Numberer) -> Self {
+        Self { sender: Some(sender), numberer, ..Self::new(Method::Annotation) }
     }
 
     /// Signs the root into the leaf `module:name`. In CBOR the name may be a SID.

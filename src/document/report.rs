@@ -75,7 +75,7 @@ pub struct Report {
     pub reason: Option<String>,
     /// The document's encoding.
     pub encoding: Encoding,
-    /// The header, if the root is an envelope.
+    /// The header, if the root is an envelope or has the [annotation carrier](crate::Carrier).
     pub envelope: Option<EnvelopeHeader>,
     /// Whether a valid signature protects that header, by binding or by covering the whole envelope.
     pub header_protected: bool,

@@ -8,10 +8,10 @@ use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT as BASE64;
 
 use super::envelope::{self, ENVELOPE, Envelope};
 use super::names::{Qualified, is_metadata};
-use super::{Document, Method};
+use super::{Document, Event, Method};
 use crate::canonical::xml::{self, Piece};
 use crate::canonical::{Encoding, Kind, Node, NodeId, cbor, is_space};
-use crate::cose::{Profile, Sign1};
+use crate::cose::{Profile, Sender, Sign1};
 use crate::error::{ErrorKind, Result};
 
 pub(super) const INSTANCE_DATA_SET: Qualified = ("ietf-yang-instance-data", "instance-data-set");
@@ -62,6 +62,13 @@ pub(super) struct Found<'t> {
 }
 
 impl<'t> Found<'t> {
+    /// The sender, if this is the annotation carrier on `root`.
+    pub fn sender_of(&self, document: Document<'t>, root: Node<'t>) -> Option<&Sender> {
+        let sender = self.message.signature.header.sender.as_ref()?;
+        let is_on_root = self.site.method == Method::Annotation && self.site.element == root;
+        (is_on_root && Event::is_header(document, root)).then_some(sender)
+    }
+
     /// The outermost node in which a change would break this signature.
     pub fn reach(&self) -> Node<'t> {
         let header = &self.message.signature.header;

@@ -14,7 +14,7 @@ use super::splice::{Slot, apply};
 use super::{Document, Event, Input, Method, Placement, Run, Sids, Stamp};
 use crate::canonical::xml::NETCONF_NAMESPACE;
 use crate::canonical::{Encoding, Limits, Node, NodeId, Tree};
-use crate::cose::{CLAIMS, Content, Profile, Sign1, protected_header};
+use crate::cose::{CLAIMS, Content, Profile, SENDER, Sign1, protected_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::keys::{Signer, show_kid};
 
@@ -133,13 +133,8 @@ impl DocumentSigner {
                     }
                     return self.wrap(document, selected, element);
                 };
-                let site = Site::of_envelope(&envelope);
-                self.check_room(&existing, &site)?;
-                envelope.check_time(document)?;
-                self.check_header(&envelope, &existing)?;
-                let slot = document.envelope_slot(&envelope, self.profile)?;
-                let binder = &mut Binder::new(document);
-                let request = self.request(document, &site, binder, placement.counter)?;
+                let (slot, request) =
+                    self.prepare_envelope(document, &envelope, &existing, placement)?;
                 drop(existing);
                 drop(tree);
                 return Ok(Unsigned { source: input.bytes, slot, request });
@@ -152,7 +147,23 @@ impl DocumentSigner {
         // The room itself can change the content, so read that from the document as it will be sent.
         let marker = Marker::new()?;
         let marked = apply(tree.source, slot.fill(&marker.message).collect(), Vec::new());
-        self.prepare_marked(marked, tree.encoding, &marker, method)
+        self.prepare_marked(marked, tree.encoding, &marker, method, placement)
+    }
+
+    pub(super) fn prepare_envelope<'t>(
+        &self,
+        document: Document<'t>,
+        envelope: &Envelope<'t>,
+        existing: &[Found<'t>],
+        placement: &Placement,
+    ) -> Result<(Slot, Request)> {
+        let site = Site::of_envelope(envelope);
+        self.check_room(existing, &site)?;
+        envelope.check_time(document)?;
+        self.check_header(envelope, existing)?;
+        let slot = document.envelope_slot(envelope, self.profile)?;
+        let request = self.request(document, &site, &mut Binder::new(document), placement)?;
+        Ok((slot, request))
     }
 
     fn slot<'t>(
@@ -187,6 +198,7 @@ impl DocumentSigner {
         encoding: Encoding,
         marker: &Marker,
         method: Method,
+        placement: &Placement,
     ) -> Result<Unsigned<'static>> {
         let tree = Tree::parse(&marked, encoding, self.limits)?;
         let document = self.document(&tree);
@@ -201,7 +213,7 @@ impl DocumentSigner {
         Envelope::read(document, document.root_in(tree.root()))?;
         Envelope::around(document, found.site.element)?;
         let slot = Slot::value_of(found.holder);
-        let request = self.request(document, &found.site, &mut Binder::new(document), None)?;
+        let request = self.request(document, &found.site, &mut Binder::new(document), placement)?;
         drop(all);
         drop(tree);
         Ok(Unsigned { source: marked.into(), slot, request })
@@ -273,13 +285,13 @@ impl DocumentSigner {
         }
     }
 
-    /// `counter` is for the claims of a plugin's envelope.
+    /// Of `placement`, only what it says of a notification's number and sender is read.
     pub(super) fn request<'t>(
         &self,
         document: Document<'t>,
         site: &Site<'t>,
         binder: &mut Binder<'t>,
-        counter: Option<i64>,
+        placement: &Placement,
     ) -> Result<Request> {
         // A verifier refuses a malformed envelope in these places, so none is signed.
         if document.is_wrapper(site.target) {
@@ -288,9 +300,15 @@ impl DocumentSigner {
                 .try_for_each(|own| Envelope::read(document, own).map(drop))?;
         }
         let mut parameters = Vec::new();
-        if self.bind {
-            if let (Some(run), Method::Envelope) = (&self.run, site.method) {
-                parameters.push((CLAIMS.into(), run.claims(counter).to_value()));
+        if self.bind || placement.sender.is_some() {
+            let is_notification = site.method == Method::Envelope || placement.sender.is_some();
+            if let Some(run) = &self.run
+                && is_notification
+            {
+                parameters.push((CLAIMS.into(), run.claims(placement.numberer)));
+            }
+            if let Some(sender) = &placement.sender {
+                parameters.push((SENDER.into(), sender.to_value()));
             }
             parameters.extend(binder.parameters(site)?);
         }

@@ -8,7 +8,7 @@ use super::envelope::Envelope;
 use super::judge::{Judge, Judged};
 use super::path::Paths;
 use super::scan::{Found, Site, scan};
-use super::{Document, Input, Method, Report, Sids, Verdict};
+use super::{Document, EnvelopeHeader, Input, Method, Report, Sids, Verdict};
 use crate::canonical::{Kind, Limits, Node, NodeId, Tree};
 use crate::cose::Profile;
 use crate::error::Result;
@@ -152,7 +152,8 @@ impl Verifier {
             return self.for_quoted().verify(text.as_bytes());
         }
         let (scope, all) = Scope::survey(document, selected)?;
-        let mut judge = Judge::new(self, document, scope, all.first(), input.mislabelled);
+        let sender = all.iter().find_map(|found| found.sender_of(document, scope.root));
+        let mut judge = Judge::new(self, document, scope, all.first(), sender, input.mislabelled);
         let judged: Vec<Judged> =
             all.iter().map(|found| judge.signature(found)).collect::<Result<_>>()?;
         let (mut verdict, mut reason) = self.verdict(&judged);
@@ -180,7 +181,10 @@ impl Verifier {
             let own = found.message.signature;
             super::SignatureReport { parts: (own.protected, own.bytes), ..judged.report }
         };
-        let envelope = scope.envelope.map(|envelope| envelope.header(document));
+        let envelope = match sender {
+            Some(sender) => Some(EnvelopeHeader::of_annotated(document, scope.root, sender)),
+            None => scope.envelope.map(|envelope| envelope.header(document)),
+        };
         let numbering = match (&self.keys, envelope.as_ref().and_then(|own| own.hostname.as_ref()))
         {
             (Keys::Store(store), Some(hostname)) => store.numbering(hostname),

@@ -4,15 +4,17 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 
 use super::{Identity, Notification, Plugin};
-use crate::cose::Profile;
-use crate::document::{Placement, SignatureLeaves, Stamp};
+use crate::cose::{Profile, Sender};
+use crate::document::{Carrier, Numberer, Placement, SignatureLeaves, Stamp};
 use crate::error::{Error, Result};
+use crate::sync::lock;
 
 /// The counter of [`Plugin::emit`], which began with the run.
-pub(super) const OWN_COUNTER: i64 = 0;
+const OWN_COUNTER: Numberer = Numberer::Counter(0);
 
 impl Plugin {
-    /// Writes the envelope around `notification` with the next sequence number, and signs it.
+    /// Writes the envelope around `notification` with the next sequence number, and signs it; or
+    /// uses the other [carrier](Notification::carrier), if the notification has that.
     /// Send the bytes as they are: a transport may frame them, and may not change them.
     ///
     /// Numbers start at 1 and wrap to 0. A call that fails has used its number, so receivers see
@@ -20,37 +22,42 @@ impl Plugin {
     /// bound or the profile is `reference`, since those cover the header.
     pub fn emit(&self, notification: &Notification) -> Result<Vec<u8>> {
         let number = self.next_number.fetch_add(1, Ordering::Relaxed);
-        self.emit_counted(notification, number, Some(OWN_COUNTER))
+        self.emit_as(notification, notification.carrier, number, OWN_COUNTER)
     }
 
     /// [`emit`](Self::emit), for a host that counts for itself, such as once for each receiver.
     pub fn emit_numbered(&self, notification: &Notification, number: u32) -> Result<Vec<u8>> {
-        self.emit_counted(notification, number, None)
+        self.emit_as(notification, notification.carrier, number, Numberer::Host)
     }
 
     /// Names a further counter, whose numbers start at 1 now and never start again.
     #[cfg(feature = "server")]
-    pub(crate) fn new_counter(&self) -> i64 {
+    pub(crate) fn new_counter(&self) -> Numberer {
         let uptime = self.identity().signer.run.map_or(0, |run| run.uptime());
-        let mut last = crate::sync::lock(&self.last_counter);
+        let mut last = lock(&self.last_counter);
         *last = uptime.max(*last + 1);
-        *last
+        Numberer::Counter(*last)
     }
 
-    /// `counter` names the counter that `number` is from, unless that is the host's.
-    pub(crate) fn emit_counted(
+    pub(crate) fn emit_as(
         &self,
         notification: &Notification,
+        carrier: Carrier,
         number: u32,
-        counter: Option<i64>,
+        numberer: Numberer,
     ) -> Result<Vec<u8>> {
-        let job = Job { identity: self.identity(), notification, number };
+        let job = Job { identity: self.identity(), notification, number, numberer };
+        let signer = &job.identity.signer;
         if !self.is_enabled() {
-            return job.envelope(None);
+            return job.unsigned(carrier);
+        } else if carrier == Carrier::Annotation {
+            let signed = signer.sign(&job.plain(), &job.annotation());
+            return self.count(signed.and_then(|own| job.identity.record_document(own)));
         }
         let sign = || {
-            let (signer, envelope) = (&job.identity.signer, job.envelope(None)?);
-            let mut unsigned = signer.prepare(&envelope, &Placement::finished_envelope(counter))?;
+            let envelope = job.envelope(None)?;
+            let mut unsigned =
+                signer.prepare(&envelope, &Placement::finished_envelope(numberer))?;
             let signature = signer.key.sign(unsigned.message())?;
             job.identity.record_message(signer.seal(unsigned, signature)?)
         };
@@ -67,7 +74,7 @@ impl Plugin {
     /// [`emit`](Self::emit), through [`Signer::sign_async`](crate::Signer::sign_async).
     pub async fn emit_async(&self, notification: &Notification) -> Result<Vec<u8>> {
         let number = self.next_number.fetch_add(1, Ordering::Relaxed);
-        self.emit_counted_async(notification, number, Some(OWN_COUNTER)).await
+        self.emit_as_async(notification, number, OWN_COUNTER).await
     }
 
     /// [`emit_numbered`](Self::emit_numbered), through
@@ -77,25 +84,30 @@ impl Plugin {
         notification: &Notification,
         number: u32,
     ) -> Result<Vec<u8>> {
-        self.emit_counted_async(notification, number, None).await
+        self.emit_as_async(notification, number, Numberer::Host).await
     }
 
-    async fn emit_counted_async(
+    async fn emit_as_async(
         &self,
         notification: &Notification,
         number: u32,
-        counter: Option<i64>,
+        numberer: Numberer,
     ) -> Result<Vec<u8>> {
-        let job = Job { identity: self.identity(), notification, number };
+        let job = Job { identity: self.identity(), notification, number, numberer };
+        let signer = &job.identity.signer;
         if !self.is_enabled() {
-            return job.envelope(None);
+            return job.unsigned(notification.carrier);
+        } else if notification.carrier == Carrier::Annotation {
+            let signed = signer.sign_async(&job.plain(), &job.annotation()).await;
+            return self.count(signed.and_then(|own| job.identity.record_document(own)));
         }
         let signed = async {
             if let Some(message) = job.recall() {
                 return job.envelope(Some(&message));
             }
-            let (signer, envelope) = (&job.identity.signer, job.envelope(None)?);
-            let mut unsigned = signer.prepare(&envelope, &Placement::finished_envelope(counter))?;
+            let envelope = job.envelope(None)?;
+            let mut unsigned =
+                signer.prepare(&envelope, &Placement::finished_envelope(numberer))?;
             let signature = signer.key.sign_async(unsigned.message()).await?;
             job.envelope(Some(
                 &job.remember(job.identity.record_message(signer.seal(unsigned, signature)?)?),
@@ -123,7 +135,7 @@ impl Plugin {
         if !self.is_enabled() {
             return Ok(envelope.to_vec());
         }
-        let (identity, placement) = (self.identity(), Placement::finished_envelope(None));
+        let (identity, placement) = (self.identity(), Placement::finished_envelope(Numberer::Host));
         self.count(
             identity
                 .signer
@@ -138,7 +150,7 @@ impl Plugin {
         if !self.is_enabled() {
             return Ok(envelope.to_vec());
         }
-        let (identity, placement) = (self.identity(), Placement::finished_envelope(None));
+        let (identity, placement) = (self.identity(), Placement::finished_envelope(Numberer::Host));
         self.count(
             identity
                 .signer
@@ -183,30 +195,48 @@ impl Plugin {
         let filled = signer
             .fill(&plain, leaves)
             .and_then(|filled| (filled != plain).then(|| Notification::new(&filled)).transpose());
-        filled.inspect_err(|error| self.count_failure(error))
+        let filled = filled.inspect_err(|error| self.count_failure(error))?;
+        Ok(filled.map(|own| own.carrier(notification.carrier)))
     }
 
     fn count(&self, outcome: Result<Vec<u8>>) -> Result<Vec<u8>> {
         let message = outcome.inspect_err(|error| self.count_failure(error))?;
         tracing::trace!(bytes = message.len(), "signed a message");
-        self.signed.fetch_add(1, Ordering::Relaxed);
+        lock(&self.counters).signed += 1;
         Ok(message)
     }
 
     fn count_failure(&self, error: &Error) {
         tracing::warn!(%error, "a message could not be signed");
-        self.failed.fetch_add(1, Ordering::Relaxed);
+        lock(&self.counters).failed += 1;
     }
 }
 
-/// One envelope in the making.
+/// One message in the making.
 struct Job<'a> {
     identity: Arc<Identity>,
     notification: &'a Notification,
     number: u32,
+    numberer: Numberer,
 }
 
 impl Job<'_> {
+    fn unsigned(&self, carrier: Carrier) -> Result<Vec<u8>> {
+        match carrier {
+            Carrier::Envelope => self.envelope(None),
+            Carrier::Annotation => Ok(self.plain()),
+        }
+    }
+
+    fn plain(&self) -> Vec<u8> {
+        self.notification.event.for_annotation(&self.notification.time)
+    }
+
+    fn annotation(&self) -> Placement {
+        let hostname = self.identity.hostname.clone();
+        Placement::on_plain_header(Sender { hostname, sequence_number: self.number }, self.numberer)
+    }
+
     fn envelope(&self, signature: Option<&[u8]>) -> Result<Vec<u8>> {
         let Identity { signer, hostname, .. } = &*self.identity;
         let stamp = Stamp {

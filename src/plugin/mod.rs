@@ -7,8 +7,8 @@ mod libyang;
 mod notification;
 mod record;
 
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 pub use notification::Notification;
 pub use record::Recorder;
@@ -36,11 +36,11 @@ pub struct Plugin {
     identity: RwLock<Arc<Identity>>,
     enabled: AtomicBool,
     next_number: AtomicU32,
-    /// The name of the newest counter.
+    /// The uptime that names the newest counter.
     #[cfg(feature = "server")]
-    last_counter: std::sync::Mutex<i64>,
-    signed: AtomicU64,
-    failed: AtomicU64,
+    last_counter: Mutex<i64>,
+    /// Under a lock, because some routers' processors have no 64-bit atomics.
+    counters: Mutex<PluginCounters>,
 }
 
 #[derive(Clone, Debug)]
@@ -73,9 +73,8 @@ impl Plugin {
             enabled: AtomicBool::new(true),
             next_number: AtomicU32::new(1),
             #[cfg(feature = "server")]
-            last_counter: emit::OWN_COUNTER.into(),
-            signed: AtomicU64::new(0),
-            failed: AtomicU64::new(0),
+            last_counter: Mutex::new(0),
+            counters: Mutex::default(),
         })
     }
 
@@ -148,8 +147,7 @@ impl Plugin {
 
     /// How many messages were signed, and how many failed.
     pub fn counters(&self) -> PluginCounters {
-        let [signed, failed] = [&self.signed, &self.failed].map(|n| n.load(Ordering::Relaxed));
-        PluginCounters { signed, failed }
+        *crate::sync::lock(&self.counters)
     }
 
     fn identity(&self) -> Arc<Identity> {

@@ -5,7 +5,7 @@ use std::time::SystemTime;
 
 use super::Identity;
 use crate::canonical::{Encoding, Limits};
-use crate::document::{Document, Event, Input, Sids, event_time};
+use crate::document::{Carrier, Document, Event, Input, Sids, event_time};
 use crate::error::Result;
 use crate::sync::lock;
 
@@ -26,6 +26,7 @@ type Remembered = Option<(Weak<Identity>, Arc<[u8]>)>;
 pub struct Notification {
     pub(super) event: Event,
     pub(super) time: String,
+    pub(super) carrier: Carrier,
     signature: Mutex<Remembered>,
     signing: Mutex<()>,
 }
@@ -40,7 +41,13 @@ impl Notification {
         let input = Input::read(notification, &limits)?;
         let event = Event::read(Document { tree: &input.parse(&limits)?, sids: &sids })?;
         let time = event.time_or_now()?;
-        Ok(Self { event, time, signature: Mutex::default(), signing: Mutex::default() })
+        Ok(Self {
+            event,
+            time,
+            carrier: Carrier::default(),
+            signature: Mutex::default(),
+            signing: Mutex::default(),
+        })
     }
 
     /// Sets the event time, which is written in UTC to the microsecond.
@@ -49,13 +56,31 @@ impl Notification {
         Ok(self)
     }
 
+    /// Chooses how it carries its signature when it is emitted. The default is the envelope.
+    ///
+    /// ```
+    /// use yang_provenance::*;
+    ///
+    /// # let signer = DocumentSigner::new(SigningKey::generate(Algorithm::Es256)?, "kid");
+    /// # let plugin = Plugin::new(signer, "router1")?;
+    /// let event = Notification::new(b"<link-down xmlns='urn:example'/>")?;
+    /// let wire = plugin.emit(&event.carrier(Carrier::Annotation))?;
+    /// assert!(wire.starts_with(b"<notification ") && plugin.verify(&wire)?.is_valid());
+    /// # Ok::<(), Error>(())
+    /// ```
+    #[must_use]
+    pub fn carrier(mut self, carrier: Carrier) -> Self {
+        self.carrier = carrier;
+        self
+    }
+
     /// The encoding that it came in, which its envelope has too.
     pub fn encoding(&self) -> Encoding {
         self.event.encoding
     }
 
     /// The notification under the header of RFC 5277 (XML) or RFC 8040, for subscriptions that do
-    /// not use the envelope. That header has no place for a signature.
+    /// not use the envelope. It is not signed.
     pub fn without_envelope(&self) -> Vec<u8> {
         self.event.with_plain_header(&self.time)
     }

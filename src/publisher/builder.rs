@@ -15,7 +15,7 @@ use super::{
 use crate::error::printable;
 use crate::schema::{Data, Parse, Schema, load_module, quoted, true_text};
 use crate::yang::context::{Context, ContextFlags};
-use crate::{Encoding, Error, ErrorKind, Plugin, Profile, Result, Sids, SignatureLeaves};
+use crate::{Carrier, Encoding, Error, ErrorKind, Plugin, Profile, Result, Sids, SignatureLeaves};
 
 const RFC_MODULES: &[(&str, &[&str])] = &[
     ("ietf-datastores", &[]),
@@ -57,6 +57,7 @@ pub struct PublisherBuilder {
     file: Option<PathBuf>,
     sids: Sids,
     limits: PublisherLimits,
+    carrier: Carrier,
 }
 
 impl PublisherBuilder {
@@ -66,7 +67,20 @@ impl PublisherBuilder {
             NETCONF.to_owned(),
             "The default stream, with the events of RFC 6470.".to_owned(),
         )];
-        Self { plugin, folders, sources, access, producer, streams, fixed, file, sids, limits }
+        let carrier = Carrier::default();
+        Self {
+            plugin,
+            folders,
+            sources,
+            access,
+            producer,
+            streams,
+            fixed,
+            file,
+            sids,
+            limits,
+            carrier,
+        }
     }
 
     /// Adds a folder to search, with its subfolders, for YANG modules. The RFC modules must be in one.
@@ -125,7 +139,15 @@ impl PublisherBuilder {
         self
     }
 
-    /// Loads the modules and the configuration. The envelope is on until a client turns it off.
+    /// With the envelope, which is the default, `enable-notification-envelope` is on until a client
+    /// turns it off, and what has no envelope is not signed. With the annotation that leaf is off until
+    /// a client turns it on, and what has no envelope is annotated, RFC 5277 subscriptions too.
+    pub fn carrier(mut self, carrier: Carrier) -> Self {
+        self.carrier = carrier;
+        self
+    }
+
+    /// Loads the modules and the configuration.
     pub fn build(self) -> Result<Publisher> {
         self.build_at(Timestamp::now())
     }
@@ -154,7 +176,8 @@ impl PublisherBuilder {
                 return Err(Error::new(ErrorKind::Config, message));
             }
         }
-        let mut engine = Engine::new(Config::load(&schema, self.file, &self.fixed)?, streams);
+        let mut engine =
+            Engine::new(Config::load(&schema, self.file, &self.fixed, self.carrier)?, streams);
         let (content_id, signals) = (content_id(&schema), Arc::default());
         let setting = Setting {
             plugin,

@@ -13,7 +13,7 @@ use super::sessions::EVENTS;
 use super::{Caller, Operation, Publisher, RpcError, Setting, Tag};
 use crate::canonical::Tree;
 use crate::schema::{Data, DataNode, Parse, Schema};
-use crate::{Encoding, Error, ErrorKind, Limits, Result, Sids};
+use crate::{Carrier, Encoding, Error, ErrorKind, Limits, Result, Sids};
 
 const ENVELOPE: &str = "/ietf-subscribed-notifications:subscriptions/ietf-yp-notification:enable-notification-envelope";
 /// The file is XML, because libyang cannot read every subtree filter back from its own JSON.
@@ -27,6 +27,8 @@ pub(super) struct Config {
     /// What clients had set before the host fixed the same entries. It stays in the file.
     hidden: Data,
     file: Option<PathBuf>,
+    /// The host's choice. With the envelope, what has none is not signed.
+    preferred: Carrier,
 }
 
 /// The units that the host can fix: list entries, and leaves that are in no list.
@@ -50,11 +52,12 @@ impl Config {
         schema: &Arc<Schema>,
         file: Option<PathBuf>,
         fixed: &[(String, String)],
+        preferred: Carrier,
     ) -> Result<Self> {
         let stored =
             file.as_deref().map(|path| read(schema, path).map_err(|e| e.about(path.display())));
         let mut running = stored.transpose()?.flatten().unwrap_or_else(|| Data::new(schema));
-        keep_envelope(&mut running)?;
+        keep_signing(&mut running, preferred)?;
         let (mut all_fixed, mut hidden) = (Data::new(schema), Data::new(schema));
         for (label, json) in fixed {
             let mut add = || {
@@ -79,11 +82,23 @@ impl Config {
         running.merge(all_fixed.copy()?)?;
         let name = file.as_deref().unwrap_or(Path::new("the configuration")).display();
         edit::validate(&mut running).map_err(|fault| Error::from(fault).about(name))?;
-        Ok(Self { running, locked_by: None, fixed: all_fixed, hidden, file })
+        Ok(Self { running, locked_by: None, fixed: all_fixed, hidden, file, preferred })
     }
 
-    pub fn has_envelope(&self) -> bool {
-        self.running.find(ENVELOPE).and_then(DataNode::value) == Some("true")
+    /// How notifications are signed now, if they are.
+    pub fn carrier(&self) -> Option<Carrier> {
+        match self.running.find(ENVELOPE).and_then(DataNode::value) {
+            Some("true") => Some(Carrier::Envelope),
+            _ => self.plain_carrier(),
+        }
+    }
+
+    /// The same for a subscription that never has the envelope.
+    pub fn plain_carrier(&self) -> Option<Carrier> {
+        match self.preferred {
+            Carrier::Envelope => None,
+            Carrier::Annotation => Some(Carrier::Annotation),
+        }
     }
 
     pub fn subscriptions(&self) -> impl Iterator<Item = DataNode<'_>> {
@@ -166,8 +181,8 @@ fn parse_config(schema: &Arc<Schema>, text: &[u8], encoding: Encoding) -> Result
 }
 
 /// The leaf's default is false. But signing must not stop because an edit happened to leave it out.
-fn keep_envelope(config: &mut Data) -> Result<()> {
-    if config.find(ENVELOPE).is_none_or(DataNode::is_implicit) {
+fn keep_signing(config: &mut Data, preferred: Carrier) -> Result<()> {
+    if preferred == Carrier::Envelope && config.find(ENVELOPE).is_none_or(DataNode::is_implicit) {
         config.set(ENVELOPE, true)?;
     }
     Ok(())
@@ -212,21 +227,21 @@ impl Publisher {
         }
         let mut candidate = engine.config.running.copy()?;
         edit::apply(&mut candidate, edit, default, marked)?;
-        keep_envelope(&mut candidate)?;
+        keep_signing(&mut candidate, engine.config.preferred)?;
         edit::validate(&mut candidate).map_err(|fault| RpcError::from_input(&fault))?;
         engine.config.check_fixed(&candidate)?;
         engine.check_config(setting, &candidate)?;
         engine.config.store(&candidate)?;
 
-        let had_envelope = engine.config.has_envelope();
+        let old_carrier = engine.config.carrier();
         let old = std::mem::replace(&mut engine.config.running, candidate);
         let event = config_change(setting, caller, &old, &engine.config.running).transpose();
         if let Some(event) = event {
             tracing::info!(user = caller.user, "the configuration was changed");
             engine.raise(setting, event, now);
         }
-        let header_changed = had_envelope != engine.config.has_envelope();
-        if header_changed && had_envelope {
+        let header_changed = old_carrier != engine.config.carrier();
+        if header_changed && engine.config.carrier().is_none() {
             tracing::warn!(
                 user = caller.user,
                 "the envelope was turned off, so notifications are unsigned"

@@ -260,7 +260,7 @@ impl Engine {
                 receiver
             });
         let flow = Flow::new(setting, id, Owner::Configured(instance), terms, Arc::clone(receiver));
-        let flow = Flow { name, largest, in_envelope: self.config.has_envelope(), ..flow };
+        let flow = Flow { name, largest, carrier: self.config.carrier(), ..flow };
         flow.announce(setting, "subscription-started", now);
         self.flows.push(flow);
         self.activate(self.flows.len() - 1, setting);

@@ -179,7 +179,7 @@ fn supervise(flow: &mut Flow, setting: &Setting, now: Timestamp) {
     let limits = &setting.limits;
     match flow.state {
         State::Waiting { since } if now >= after(since, limits.login_timeout) => flow.end(),
-        State::Active if flow.in_envelope && flow.receiver.signer_is_failing() => {
+        State::Active if flow.carrier.is_some() && flow.receiver.signer_is_failing() => {
             flow.suspend_for_receiver(setting, now);
         }
         State::Suspended { for_size: false, .. } if flow.receiver.has_drained() => {

@@ -43,7 +43,8 @@ pub(super) struct Flow {
     pub owner: Owner,
     pub terms: Terms,
     pub receiver: Arc<Receiver>,
-    pub in_envelope: bool,
+    /// `None` for the plain header with no signature.
+    pub carrier: Option<crate::Carrier>,
     pub state: State,
     /// Where a RESTCONF client reads the notifications.
     pub uri: Option<String>,
@@ -80,7 +81,7 @@ impl Flow {
             owner,
             terms,
             receiver,
-            in_envelope: false,
+            carrier: None,
             state: State::Active,
             uri: None,
             largest: setting.limits.notification_bytes,
@@ -151,8 +152,8 @@ impl Flow {
     }
 
     fn queue(&self, encoded: Encoded, counter: Option<Arc<AtomicU64>>) {
-        let (subscription, in_envelope, largest) = (self.id, self.in_envelope, self.largest);
-        self.receiver.push(Outgoing { subscription, encoded, in_envelope, largest, counter });
+        let (subscription, carrier, largest) = (self.id, self.carrier, self.largest);
+        self.receiver.push(Outgoing { subscription, encoded, carrier, largest, counter });
     }
 
     pub fn suspend_for_receiver(&mut self, setting: &Setting, now: Timestamp) {

@@ -13,13 +13,15 @@ use tokio::sync::Notify;
 use super::notice::Encoded;
 use super::{Setting, Signals};
 use crate::ErrorKind::{AlreadySigned, Limit, Malformed, Placement};
+use crate::document::Numberer;
 use crate::sync::lock;
-use crate::{Encoding, Error, Plugin, Result, SignatureLeaves};
+use crate::{Carrier, Encoding, Error, Plugin, Result, SignatureLeaves};
 
 pub(super) struct Outgoing {
     pub subscription: u32,
     pub encoded: Encoded,
-    pub in_envelope: bool,
+    /// `None` for the plain header with no signature.
+    pub carrier: Option<Carrier>,
     /// The size that its subscription allows.
     pub largest: usize,
     /// Counts event records once they are sent. State notifications have none.
@@ -35,8 +37,8 @@ pub(crate) struct Receiver {
     most_bytes: usize,
     queue: Mutex<Queue>,
     ready: Notify,
-    /// Tells this receiver's numbers from those of all others, from its first envelope on.
-    counter: OnceLock<i64>,
+    /// Tells this receiver's numbers from those of all others, from its first signed message on.
+    counter: OnceLock<Numberer>,
 }
 
 #[derive(Default)]
@@ -195,16 +197,14 @@ impl Receiver {
 
     fn wire(&self, message: &Outgoing, number: u32) -> Result<Vec<u8>> {
         let shared = &*message.encoded.notification;
-        if !message.in_envelope {
-            return Ok(shared.without_envelope());
-        }
-        // If its leaves cannot be filled, or do not fit then, the envelope's signature still covers all.
+        let Some(carrier) = message.carrier else { return Ok(shared.without_envelope()) };
+        // If its leaves cannot be filled, or do not fit then, the outer signature still covers all.
         let filled = match self.plugin.fill_notification(shared, &self.leaves) {
             Err(error) if would_come_again(&error) => None,
             filled => filled?.filter(|own| own.without_envelope().len() <= message.largest),
         };
         let counter = *self.counter.get_or_init(|| self.plugin.new_counter());
-        self.plugin.emit_counted(filled.as_ref().unwrap_or(shared), number, Some(counter))
+        self.plugin.emit_as(filled.as_ref().unwrap_or(shared), carrier, number, counter)
     }
 
     /// Signs the next few messages. This blocks for as long as the signer does, and one receiver
@@ -217,7 +217,8 @@ impl Receiver {
             let (message, number) = {
                 let mut queue = lock(&self.queue);
                 let Some(message) = queue.pop() else { break };
-                queue.last_number = queue.last_number.wrapping_add(message.in_envelope.into());
+                queue.last_number =
+                    queue.last_number.wrapping_add(message.carrier.is_some().into());
                 (message, queue.last_number)
             };
             match self.wire(&message, number) {

@@ -80,8 +80,7 @@ impl Engine {
             .with("minimum-dampening-period", 0)?
             .with("supported-excluded-change-type", "all")?
             .with("ietf-yp-observation:yang-push-observation-time-supported", true)?;
-        if !self.config.has_envelope() {
-            // The older header has no place for a signature.
+        if self.config.carrier().is_none() {
             let metadata = "ietf-yp-notification:notification-metadata/metadata";
             out.set(&format!("{metadata}/ietf-yp-provenance:notification-provenance"), false)?;
         }

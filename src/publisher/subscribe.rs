@@ -81,7 +81,7 @@ impl Engine {
             None => Receiver::new(setting),
         };
         let mut flow = Flow::new(setting, id, owner, terms, receiver);
-        flow.in_envelope = !is_legacy && self.config.has_envelope();
+        flow.carrier = if is_legacy { self.config.plain_carrier() } else { self.config.carrier() };
         if let Channel::Restconf { streams, .. } = &caller.channel {
             let uri = format!("{streams}/{}", token()?);
             output.push(("ietf-restconf-subscribed-notifications:uri", uri.clone()));

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod annotation;
 #[cfg(any(feature = "yang2", feature = "yang5"))]
 mod cbor;
 mod emission;

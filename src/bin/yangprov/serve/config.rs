@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, de};
 use toml::Spanned;
-use yang_provenance::{Algorithm, Profile, PublisherLimits};
+use yang_provenance::{Algorithm, Carrier, Profile, PublisherLimits};
 
 use super::subscriptions::{Receiver, Subscription};
 use crate::failure::{About, Failure, Result};
@@ -44,6 +44,7 @@ pub struct Signing {
     pub algorithm: Option<Named<Algorithm>>,
     pub profile: Option<Named<Profile>>,
     pub bind: bool,
+    pub carry: Option<Named<Carrier>>,
 }
 
 #[derive(Default, Deserialize)]

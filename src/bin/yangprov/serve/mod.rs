@@ -13,8 +13,8 @@ use std::sync::Arc;
 
 use tokio::signal::unix::{SignalKind, signal};
 use yang_provenance::{
-    DocumentSigner, Interfaces, Log, LogWriter, Plugin, Publisher, PublisherBuilder, Server,
-    ServerBuilder, Signer, User,
+    Carrier, DocumentSigner, Interfaces, Log, LogWriter, Plugin, Publisher, PublisherBuilder,
+    Server, ServerBuilder, Signer, User,
 };
 
 use self::attestation::Attestation;
@@ -63,6 +63,9 @@ pub struct Arguments {
     /// Also protect each envelope's header, and the XML prefixes that values use
     #[arg(long)]
     bind: bool,
+    /// envelope, or annotation for clients that know no envelope [default: envelope]
+    #[arg(long, value_name = "CARRIER")]
+    carry: Option<Carrier>,
     /// Add every signature to the transparency log in this folder
     #[arg(long, value_name = "DIR")]
     log_dir: Option<PathBuf>,
@@ -170,7 +173,9 @@ impl Arguments {
             }
         }
         plugin.set_enabled(signing.enabled.unwrap_or(true));
-        let builder = Publisher::builder(plugin).source(Interfaces::default()).sids(sids);
+        let carrier = self.carry.or(signing.carry.map(|named| named.0)).unwrap_or_default();
+        let builder =
+            Publisher::builder(plugin).source(Interfaces::default()).sids(sids).carrier(carrier);
         let builder =
             builder.limits(config.limits()).config_file(self.state_dir.join("running.xml"));
         subscriptions::add(builder, config)
