@@ -25,6 +25,7 @@
 //! | verify | [`Verifier`], [`TrustStore`] | `files` for trust stores in TOML |
 //! | use a key in hardware | [`open_key`], or a [`Signer`] of your own | `pkcs11`, `tpm` |
 //! | publish and subscribe | `Publisher`, `Server`, `Subscriber` | `server` |
+//! | sign in front of another server | `Gateway` | `server` |
 //! | audit a stream | `MessageReader`, `Auditor`, `Ledger` | `server` |
 //! | keep a transparency log | `Log`, `LogWriter` | `log` |
 //! | attest a device | `Attester`, `AttestationWatch` | `server` and `tpm` |
@@ -40,6 +41,8 @@ mod canonical;
 mod cose;
 mod document;
 mod error;
+#[cfg(feature = "server")]
+mod gateway;
 mod keys;
 mod plugin;
 #[cfg(feature = "server")]
@@ -77,6 +80,11 @@ pub use document::{
     Sids, SignatureLeaves, SignatureReport, Verdict, Verifier,
 };
 pub use error::{Error, ErrorKind, Position, Result};
+#[cfg(feature = "server")]
+pub use gateway::{
+    Gateway, GatewayBuilder, GatewayCounters, GatewayDevice, GatewayHandle, GatewaySettings,
+    GatewayUser,
+};
 pub use keys::{
     Algorithm, Numbering, PublicKey, SignatureFuture, Signer, SigningKey, TrustStore, TrustedKey,
     open_key,

@@ -1,9 +1,9 @@
 //! Finds the parts of an `ietf-yp-notification` envelope.
 
-use super::Document;
 use super::names::{Qualified, is_metadata, is_null, sole};
 use super::scan::has_text;
 use super::time::DateAndTime;
+use super::{Document, Sids};
 use crate::canonical::xml::{self, Piece};
 use crate::canonical::{Kind, Node, cbor};
 use crate::cose::Sender;
@@ -45,6 +45,12 @@ pub(super) struct Envelope<'t> {
     pub hostname: Option<Node<'t>>,
     pub event_time: Option<Node<'t>>,
     pub sequence_number: Option<Node<'t>>,
+}
+
+/// The SID of the member `name` of an envelope that has the SID `own`.
+pub(super) fn member_sid(sids: &Sids, own: u64, name: &str) -> u64 {
+    let provisional = BY_DELTA.iter().take_while(|other| **other != name).count() as u64 + 1;
+    sids.number(&format!("{PATH}/{name}")).unwrap_or(own.saturating_add(provisional))
 }
 
 /// Whether a member of an envelope with this name holds the signature on `contents`.

@@ -15,6 +15,8 @@ mod placeholder;
 mod placement;
 mod receipts;
 mod record;
+#[cfg(feature = "server")]
+mod relay;
 mod report;
 mod run;
 mod scan;
@@ -34,12 +36,18 @@ pub(crate) use input::Input;
 #[cfg(all(feature = "server", feature = "tpm"))]
 pub(crate) use names::sole;
 pub(crate) use names::{Document, IETF_PREFIX};
+#[cfg(feature = "server")]
+pub(crate) use notification::RFC_5277;
 pub(crate) use notification::{Event, Stamp, event_time};
 pub use placement::{Method, Placement};
+#[cfg(feature = "server")]
+pub(crate) use relay::{NotRelayed, Relay, Relayed};
 pub use report::{CountersignatureReport, Report, SignatureReport, Verdict};
 pub(crate) use run::{Numberer, Run};
 pub use sids::Sids;
 pub use sign::DocumentSigner;
+#[cfg(feature = "server")]
+pub(crate) use splice::{Edit, apply};
 #[cfg(feature = "server")]
 pub(crate) use time::collector_form;
 pub use verify::Verifier;

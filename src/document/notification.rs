@@ -6,7 +6,7 @@ use std::time::SystemTime;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 
-use super::envelope::{self, BY_DELTA, ENVELOPE, PROVENANCE, checked_time, holds_nodes};
+use super::envelope::{self, ENVELOPE, PROVENANCE, checked_time, holds_nodes};
 use super::names::sole;
 use super::scan::scan;
 use super::splice::text_key;
@@ -15,7 +15,7 @@ use crate::canonical::{Encoding, Kind, Node, cbor, json, xml};
 use crate::cose::Profile;
 use crate::error::{Error, ErrorKind, Result, printable};
 
-const RFC_5277: &str = "urn:ietf:params:xml:ns:netconf:notification:1.0";
+pub(crate) const RFC_5277: &str = "urn:ietf:params:xml:ns:netconf:notification:1.0";
 /// The modules that have a header named `notification`, for JSON and CBOR.
 const HEADER_MODULES: [&str; 3] = ["ietf-restconf", "ietf-notification", "ietf-https-notif"];
 
@@ -69,6 +69,35 @@ impl Event {
             event.members.push(copy(document, root));
         }
         Ok(event)
+    }
+
+    /// The notification in `envelope`, unless the envelope has more than another header can carry.
+    #[cfg(feature = "server")]
+    pub(super) fn of_envelope<'t>(
+        document: Document<'t>,
+        envelope: &envelope::Envelope<'t>,
+    ) -> Option<Self> {
+        let is_known = |member: Node<'t>| {
+            member.kind() == Kind::Declaration
+                || member == envelope.contents
+                || envelope.reads(member)
+        };
+        let inside = envelope.contents.children().filter(|own| own.kind() != Kind::Declaration);
+        let notification =
+            sole(inside).filter(|own| matches!(own.kind(), Kind::Map | Kind::Element))?;
+        if !envelope.node.children().all(is_known) || super::scan::has_text(envelope.contents) {
+            return None;
+        }
+        let hostname = envelope.hostname.map(|leaf| value_of(document, leaf, "a name"));
+        let number = envelope.sequence_number.map(|leaf| value_of(document, leaf, "a number"));
+        Some(Self {
+            encoding: document.encoding(),
+            time: Some(checked_time(document, envelope.event_time?).ok()?),
+            hostname: hostname.transpose().ok()?,
+            sequence_number: number.transpose().ok()?,
+            sequencing: Vec::new(),
+            members: vec![copy(document, notification)],
+        })
     }
 
     /// Whether `root` is the header of RFC 5277 or RESTCONF, or one of their kin.
@@ -203,11 +232,7 @@ impl Event {
                 cbor::write_string(cbor::TEXT, name.as_bytes(), out);
                 return 0;
             }
-            let provisional =
-                BY_DELTA.iter().take_while(|other| **other != name).count() as u64 + 1;
-            let sid = sids
-                .number(&format!("{}/{name}", envelope::PATH))
-                .unwrap_or(own.saturating_add(provisional));
+            let sid = envelope::member_sid(sids, own, name);
             cbor::write_integer(i128::from(sid) - i128::from(own), out);
             sid
         };

@@ -34,8 +34,16 @@ impl Run {
     }
 
     /// In microseconds.
-    pub fn uptime(&self) -> i64 {
+    fn uptime(&self) -> i64 {
         i64::try_from(self.started.elapsed().as_micros()).unwrap_or(i64::MAX)
+    }
+
+    /// Names a further counter, whose numbers start at 1 now and never start again. `last` is the
+    /// name of the newest.
+    #[cfg(feature = "server")]
+    pub fn new_counter(&self, last: &mut i64) -> Numberer {
+        *last = self.uptime().max(*last + 1);
+        Numberer::Counter(*last)
     }
 
     /// The claims for a notification that is signed now.

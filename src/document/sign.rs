@@ -16,7 +16,7 @@ use crate::canonical::xml::NETCONF_NAMESPACE;
 use crate::canonical::{Encoding, Limits, Node, NodeId, Tree};
 use crate::cose::{CLAIMS, Content, Profile, SENDER, Sign1, protected_header};
 use crate::error::{Error, ErrorKind, Result};
-use crate::keys::{Signer, show_kid};
+use crate::keys::{Signer, TRIAL, show_kid};
 
 /// Signs documents with one key, by any of the four methods.
 ///
@@ -321,6 +321,18 @@ impl DocumentSigner {
     /// The protected header with only the algorithm and the kid, as a countersignature has it.
     pub(crate) fn plain_header(&self) -> Result<Vec<u8>> {
         protected_header(self.key.algorithm(), &self.kid, self.profile, None, Vec::new())
+    }
+
+    /// Makes a trial signature, so that a key that cannot be used fails before it is relied on.
+    pub(crate) fn try_key(&self) -> Result<()> {
+        self.plain_header()?;
+        let signature = self.checked(self.key.sign(TRIAL)?)?;
+        match self.key.public_key() {
+            Some(public) if !public.verifies(self.key.algorithm(), TRIAL, &signature) => {
+                Err(Error::new(ErrorKind::Key, "the new key's signature does not verify"))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Signs now, and returns the COSE_Sign1.

@@ -9,7 +9,7 @@ use crate::canonical::cbor::{self, Head};
 use crate::canonical::{Encoding, Kind, Node, is_space, json, xml};
 
 #[derive(Clone, Debug)]
-pub(super) struct Edit {
+pub(crate) struct Edit {
     range: Range<usize>,
     bytes: Vec<u8>,
 }
@@ -25,7 +25,7 @@ impl Edit {
 }
 
 /// Writes `source` with `edits`, which do not overlap, into the empty `out`.
-pub(super) fn apply(source: &[u8], mut edits: Vec<Edit>, mut out: Vec<u8>) -> Vec<u8> {
+pub(crate) fn apply(source: &[u8], mut edits: Vec<Edit>, mut out: Vec<u8>) -> Vec<u8> {
     edits.sort_by_key(|edit| (edit.range.start, edit.range.end));
     out.reserve_exact(source.len() + edits.iter().map(|edit| edit.bytes.len()).sum::<usize>());
     let mut from = 0;
@@ -61,6 +61,15 @@ impl Slot {
         }
         main.bytes.extend(after);
         head.into_iter().chain([main])
+    }
+
+    /// Puts in something other than a `binary` value, which is encoded already.
+    #[cfg(feature = "server")]
+    pub fn fill_raw(self, bytes: &[u8]) -> Vec<Edit> {
+        let Self { mut main, after, head, .. } = self;
+        main.bytes.extend_from_slice(bytes);
+        main.bytes.extend(after);
+        head.into_iter().chain([main]).collect()
     }
 
     fn new(node: Node<'_>, main: Edit, after: impl Into<Vec<u8>>) -> Self {

@@ -33,10 +33,8 @@ impl Plugin {
     /// Names a further counter, whose numbers start at 1 now and never start again.
     #[cfg(feature = "server")]
     pub(crate) fn new_counter(&self) -> Numberer {
-        let uptime = self.identity().signer.run.map_or(0, |run| run.uptime());
-        let mut last = lock(&self.last_counter);
-        *last = uptime.max(*last + 1);
-        Numberer::Counter(*last)
+        let run = self.identity().signer.run;
+        run.map_or(Numberer::Host, |run| run.new_counter(&mut lock(&self.last_counter)))
     }
 
     pub(crate) fn emit_as(

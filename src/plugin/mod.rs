@@ -15,7 +15,7 @@ pub use record::Recorder;
 
 use crate::document::{DocumentSigner, Report, Run, Verifier};
 use crate::error::{Error, ErrorKind, Result, printable};
-use crate::keys::{Signer, TRIAL, TrustStore, TrustedKey, show_kid};
+use crate::keys::{Signer, TrustStore, TrustedKey, show_kid};
 
 /// Signs a publisher's notifications. It is `Send + Sync`, and needs no runtime.
 ///
@@ -119,13 +119,7 @@ impl Plugin {
     /// ```
     pub fn rotate(&self, key: impl Signer + 'static, kid: impl Into<Vec<u8>>) -> Result<()> {
         let new = DocumentSigner { key: Arc::new(key), kid: kid.into(), ..self.signer() };
-        new.plain_header()?;
-        let signature = new.checked(new.key.sign(TRIAL)?)?;
-        let is_wrong =
-            |public: crate::PublicKey| !public.verifies(new.key.algorithm(), TRIAL, &signature);
-        if new.key.public_key().is_some_and(is_wrong) {
-            return Err(Error::new(ErrorKind::Key, "the new key's signature does not verify"));
-        }
+        new.try_key()?;
         tracing::info!(kid = show_kid(&new.kid), "the signing key was rotated");
         self.replace(|identity| identity.signer = new);
         Ok(())

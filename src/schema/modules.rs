@@ -73,6 +73,12 @@ pub struct YangModule {
 }
 
 impl YangModule {
+    /// The module's XML namespace.
+    pub fn namespace(&self) -> &str {
+        let statement = self.text.lines().find_map(|line| line.trim().strip_prefix("namespace "));
+        statement.unwrap_or_default().trim_matches(['"', ';'])
+    }
+
     /// The module as libyang 2 and 3 can load it. They cannot augment an `sx:structure`, so each
     /// one becomes a `config false` presence container.
     pub fn text_for_old_libyang(&self) -> String {

@@ -13,8 +13,8 @@ use openssl::ssl::{SslAcceptor, SslContextBuilder, SslMethod, SslVerifyMode};
 use openssl::x509::extension::{BasicConstraints, ExtendedKeyUsage, SubjectAlternativeName};
 use openssl::x509::verify::X509VerifyFlags;
 use openssl::x509::{X509, X509Name, X509Ref};
-use russh::keys::PrivateKey;
 use russh::keys::ssh_key::{LineEnding, private::Ed25519Keypair};
+use russh::keys::{PrivateKey, PublicKey};
 
 use crate::{Algorithm, Error, ErrorKind, Result, SigningKey};
 
@@ -35,13 +35,19 @@ fn create(path: &Path, mode: u32, bytes: &[u8]) -> Result<()> {
     write().map_err(|error| Error::file(path, error))
 }
 
-pub(super) fn read_ssh_key(path: &Path) -> Result<PrivateKey> {
+/// A key as a `.pub` file has it.
+pub(crate) fn ssh_public_key(line: &str) -> Result<PublicKey> {
+    PublicKey::from_openssh(line.trim())
+        .map_err(|why| Error::new(ErrorKind::Config, format!("not an SSH public key: {why}")))
+}
+
+pub(crate) fn read_ssh_key(path: &Path) -> Result<PrivateKey> {
     let text = std::fs::read_to_string(path).map_err(|error| Error::file(path, error))?;
     russh::keys::decode_secret_key(&text, None)
         .map_err(|why| key_error(path, format!("not an unencrypted SSH private key: {why}")))
 }
 
-pub(super) fn ssh_host_key(path: &Path) -> Result<PrivateKey> {
+pub(crate) fn ssh_host_key(path: &Path) -> Result<PrivateKey> {
     if !path.exists() {
         let mut seed = [0; 32];
         openssl::rand::rand_priv_bytes(&mut seed).map_err(|why| key_error(path, why))?;

@@ -2,23 +2,26 @@
 //!
 //! A transport frames the bytes that the plugin signed, and never changes them.
 
-mod client;
-mod credentials;
+pub(crate) mod client;
+pub(crate) mod credentials;
+pub(crate) mod door;
 mod gate;
-mod netconf;
+pub(crate) mod listener;
+pub(crate) mod netconf;
 mod reply;
 mod request;
 mod restconf;
 mod server;
 mod service;
-mod socket;
-mod udp;
+pub(crate) mod socket;
+pub(crate) mod udp;
 mod user;
 
 #[cfg(feature = "tpm")]
 pub(crate) use client::answer::leaves;
 pub use client::{Subscriber, SubscriberBuilder, Subscription};
 pub use server::{Server, ServerBuilder};
+pub(crate) use service::Pool;
 pub(crate) use udp::Reassembly;
 pub use udp::UdpListener;
 pub use user::User;
@@ -26,10 +29,10 @@ pub use user::User;
 use crate::canonical::xml::NETCONF_NAMESPACE;
 use crate::{Error, ErrorKind};
 
-fn protocol_error(message: impl std::fmt::Display) -> Error {
+pub(crate) fn protocol_error(message: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Protocol, message)
 }
 
-fn io_error(message: impl std::fmt::Display) -> Error {
+pub(crate) fn io_error(message: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Io, message)
 }

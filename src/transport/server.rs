@@ -12,9 +12,10 @@ use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 
 use super::gate::Gate;
+use super::listener::{self, Admission, listen};
 use super::service::{Pool, Service};
 use super::socket::Socket;
-use super::{User, credentials, io_error, netconf, restconf, udp};
+use super::{User, credentials, netconf, restconf, udp};
 use crate::{Error, ErrorKind, Publisher, Result};
 
 /// Serves a [`Publisher`] over NETCONF and RESTCONF, and sends its UDP-notif.
@@ -102,7 +103,7 @@ impl ServerBuilder {
         }
         let (mut netconf, mut restconf) = (None, None);
         if let Some((address, key)) = &self.netconf {
-            let config = netconf::ssh_config(credentials::ssh_host_key(key)?);
+            let config = netconf::ssh::ssh_config(credentials::ssh_host_key(key)?);
             netconf = Some((listen(*address).await?, config));
         }
         if let Some((address, chain, key)) = &self.restconf {
@@ -114,11 +115,6 @@ impl ServerBuilder {
         let (service, publisher_id) = (Service::new(self.publisher, gate), self.publisher_id);
         Ok(Server { service, netconf, restconf, publisher_id })
     }
-}
-
-async fn listen(address: SocketAddr) -> Result<TcpListener> {
-    let refused = |why| io_error(format!("cannot listen on {address}: {why}"));
-    TcpListener::bind(address).await.map_err(refused)
 }
 
 impl Server {
@@ -143,14 +139,19 @@ impl Server {
     pub async fn run(self, shutdown: impl Future<Output = ()>) {
         const GRACE: Duration = Duration::from_secs(5);
         let Self { service, netconf, restconf, publisher_id } = self;
-        let connections = service.publisher.limits().connections.min(Semaphore::MAX_PERMITS);
-        let places = Arc::new(Semaphore::new(connections));
+        let limits = service.publisher.limits();
+        let admission = Admission {
+            door: Arc::clone(&service.gate.door),
+            places: Arc::new(Semaphore::new(limits.connections.min(Semaphore::MAX_PERMITS))),
+            login_timeout: limits.login_timeout,
+            patience: limits.suspension_timeout,
+        };
         let mut tasks: [JoinSet<()>; 3] = Default::default();
         let [sessions, streams, collectors] = &mut tasks;
         tokio::select! {
             () = shutdown => {}
-            () = accept(netconf, netconf::serve, &service, &places, sessions) => {}
-            () = accept(restconf, restconf::serve, &service, &places, streams) => {}
+            () = accept(netconf, netconf::serve, &service, &admission, sessions) => {}
+            () = accept(restconf, restconf::serve, &service, &admission, streams) => {}
             () = keep_time(&service, publisher_id, collectors) => {}
             () = produce(&service.publisher) => {}
         }
@@ -167,39 +168,17 @@ impl Server {
     }
 }
 
-/// Never completes.
+/// Serves one protocol, if it has a listener. Never completes.
 async fn accept<S: Clone, F: Future<Output = Result<()>> + Send + 'static>(
     listening: Option<(TcpListener, S)>,
     serve: impl Fn(Arc<Service>, S, Socket) -> F,
     service: &Arc<Service>,
-    places: &Arc<Semaphore>,
+    admission: &Admission,
     tasks: &mut JoinSet<()>,
 ) {
     let Some((listener, setting)) = listening else { return std::future::pending().await };
-    loop {
-        let (stream, address) = match listener.accept().await {
-            Ok((stream, from)) => (stream, from.ip().to_canonical()),
-            // Most likely the process is out of file descriptors, for now.
-            Err(error) => {
-                tracing::warn!(%error, "a connection could not be accepted");
-                tokio::time::sleep(Duration::from_millis(250)).await;
-                continue;
-            }
-        };
-        while tasks.try_join_next().is_some() {}
-        let place = Arc::clone(places).try_acquire_owned().ok();
-        let Some(admission) = place.zip(service.gate.arrive(address)) else {
-            tracing::warn!(%address, "a connection was refused: there are too many");
-            continue;
-        };
-        let socket = Socket::new(stream, address, admission, service.publisher.limits());
-        let connection = serve(Arc::clone(service), setting.clone(), socket);
-        tasks.spawn(async move {
-            if let Err(error) = connection.await {
-                tracing::debug!(%address, %error, "a connection ended");
-            }
-        });
-    }
+    let serve = |socket| serve(Arc::clone(service), setting.clone(), socket);
+    listener::accept(listener, admission, tasks, serve).await;
 }
 
 /// Ticks the publisher, and starts a sender for each new UDP-notif receiver. Never completes.

@@ -12,7 +12,7 @@ use crate::{Encoding, Publisher};
 
 /// Runs blocking work off the runtime, a bounded number at a time and in the order of arrival.
 #[derive(Clone)]
-pub(super) struct Pool(Arc<Semaphore>);
+pub(crate) struct Pool(Arc<Semaphore>);
 
 impl Pool {
     pub fn new(threads: usize) -> Self {

@@ -12,13 +12,11 @@ use tokio::net::TcpStream;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Sleep, sleep};
 
-use super::gate::Stranger;
-use super::user::User;
-use crate::PublisherLimits;
-use crate::publisher::{Caller, Channel};
+use super::door::Stranger;
+use super::listener::Admission;
 use crate::sync::lock;
 
-pub(super) struct Socket {
+pub(crate) struct Socket {
     stream: TcpStream,
     pub peer: Peer,
     login: Pin<Box<Sleep>>,
@@ -30,34 +28,33 @@ pub(super) struct Socket {
 
 /// The other end of a [`Socket`].
 #[derive(Clone)]
-pub(super) struct Peer {
+pub(crate) struct Peer {
     pub address: IpAddr,
     stranger: Arc<Mutex<Option<Stranger>>>,
 }
 
 impl Peer {
     /// Lifts the limits on strangers.
-    pub fn log_in(&self, user: &User, channel: Channel) -> Caller {
+    pub fn admit(&self) {
         lock(&self.stranger).take();
-        Caller { user: user.name.clone(), is_admin: user.is_admin, address: self.address, channel }
     }
 }
 
 impl Socket {
-    pub fn new(
+    pub(super) fn new(
         stream: TcpStream,
         address: IpAddr,
         (place, stranger): (OwnedSemaphorePermit, Stranger),
-        limits: &PublisherLimits,
+        admission: &Admission,
     ) -> Self {
         // Without this only the delay is worse.
         _ = stream.set_nodelay(true);
         Self {
             stream,
             peer: Peer { address, stranger: Arc::new(Mutex::new(Some(stranger))) },
-            login: Box::pin(sleep(limits.login_timeout)),
+            login: Box::pin(sleep(admission.login_timeout)),
             stall: None,
-            patience: limits.suspension_timeout,
+            patience: admission.patience,
             _place: place,
         }
     }

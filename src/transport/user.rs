@@ -4,7 +4,9 @@ use argon2::password_hash::phc::PasswordHash;
 use argon2::{Argon2, PasswordHasher};
 use russh::keys::PublicKey;
 
+use super::socket::Peer;
 use crate::error::printable;
+use crate::publisher::{Caller, Channel};
 use crate::{Error, ErrorKind, Result};
 
 /// Someone who may log in to a [`Server`](crate::Server). A new user may read and subscribe, and
@@ -66,8 +68,7 @@ impl User {
 
     /// Accepts an SSH key, written as in a `.pub` file.
     pub fn ssh_key(mut self, line: &str) -> Result<Self> {
-        let key = PublicKey::from_openssh(line.trim());
-        self.ssh_keys.push(key.map_err(|why| unusable(format!("not an SSH public key: {why}")))?);
+        self.ssh_keys.push(super::credentials::ssh_public_key(line)?);
         Ok(self)
     }
 
@@ -76,6 +77,11 @@ impl User {
     pub fn certificate_name(mut self, name: impl Into<String>) -> Self {
         self.certificate_names.push(name.into());
         self
+    }
+
+    pub(super) fn log_in(&self, peer: &Peer, channel: Channel) -> Caller {
+        peer.admit();
+        Caller { user: self.name.clone(), is_admin: self.is_admin, address: peer.address, channel }
     }
 
     pub(super) fn can_log_in(&self) -> bool {

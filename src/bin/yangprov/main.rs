@@ -3,9 +3,11 @@
 mod attest;
 mod audit;
 mod completions;
+mod config_file;
 mod countersign;
 mod failure;
 mod files;
+mod gateway;
 mod hash_password;
 mod inspect;
 mod kafka;
@@ -14,6 +16,7 @@ mod lines;
 mod log;
 mod login;
 mod man;
+mod metrics;
 mod modules;
 mod options;
 mod pipeline;
@@ -21,8 +24,10 @@ mod public_key;
 mod rewrite;
 mod serve;
 mod sign;
+mod state;
 mod subscribe;
 mod verify;
+mod yang_dirs;
 
 use std::io::Write;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -60,6 +65,10 @@ enum Command {
     Inspect(inspect::Arguments),
     /// Publish signed notifications over NETCONF, RESTCONF and UDP-notif
     Serve(serve::Arguments),
+    /// Sign the notifications of unchanged devices, over NETCONF and UDP-notif
+    Gateway(gateway::Arguments),
+    /// Write the provenance modules and their YANG library, for a collector that validates
+    Modules(modules::Arguments),
     /// Subscribe to a publisher, and verify each message
     Subscribe(subscribe::Arguments),
     /// Follow a device's attestation stream, and judge each TPM quote
@@ -89,6 +98,8 @@ fn main() -> ! {
         Command::Countersign(arguments) => arguments.run(),
         Command::Inspect(arguments) => arguments.run(),
         Command::Serve(arguments) => on_runtime(arguments.run()),
+        Command::Gateway(arguments) => on_runtime(arguments.run()),
+        Command::Modules(arguments) => arguments.run(),
         Command::Subscribe(arguments) => on_runtime(arguments.run()),
         Command::Attest(arguments) => on_runtime(arguments.run()),
         Command::Log(command) => command.run(),

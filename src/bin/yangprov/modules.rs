@@ -1,62 +1,168 @@
-//! Finds the folders with the YANG modules of the RFCs.
+//! `yangprov modules`.
 
-use std::env;
+use std::collections::{BTreeSet, VecDeque};
 use std::path::{Path, PathBuf};
 
-use crate::failure::{About, Failure, Result};
+use yang_provenance::{Algorithm, DocumentSigner, Plugin, Profile, SigningKey, YangModule};
 
-const INSTALL: &str =
-    "python3 -m pip install --no-deps --target ~/.local/share/yangprov pyang==2.7.1";
+use crate::failure::{About, Result, Status};
+use crate::{files, remark, say, yang_dirs};
 
-/// The folders that were `given`, those of `YANG_MODPATH`, and if need be one of the usual places.
-pub fn folders(given: &[PathBuf]) -> Result<Vec<PathBuf>> {
+const IETF: &str = "urn:ietf:params:xml:ns:yang:";
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Where to write each module and yang-library.xml; it is made if need be
+    #[arg(long, value_name = "DIR")]
+    dir: PathBuf,
+    /// A folder with the RFCs' modules, which these import; may be repeated
+    #[arg(long = "yang-dir", value_name = "DIR")]
+    yang_dirs: Vec<PathBuf>,
+    /// The profile, which decides the annotation's namespace
+    #[arg(long, default_value = "draft-05")]
+    profile: Profile,
+}
+
+/// A module as the library lists it.
+struct Entry {
+    name: String,
+    revision: String,
+    namespace: String,
+    features: &'static [&'static str],
+    is_implemented: bool,
+    text: String,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<Status> {
+        // Only a plugin has modules, and only a key makes a plugin. This one signs nothing.
+        let signer = DocumentSigner::new(SigningKey::generate(Algorithm::Es256)?, "unused");
+        let plugin = Plugin::new(signer.profile(self.profile), "localhost")?;
+        let mut own = plugin.modules();
+        own.push(plugin.library_module());
+        let (entries, absent) = with_imports(&own, &yang_dirs::search_path(&self.yang_dirs)?)?;
+
+        std::fs::create_dir_all(&self.dir).about(files::name(&self.dir))?;
+        let write =
+            |name: String, text: &str| files::write(Some(&self.dir.join(name)), text.as_bytes());
+        for entry in &entries {
+            write(format!("{}@{}.yang", entry.name, entry.revision), &entry.text)?;
+        }
+        write("yang-library.xml".to_owned(), &library(&entries, &own))?;
+        say(format!(
+            "wrote {} modules and yang-library.xml to {}",
+            entries.len(),
+            files::name(&self.dir)
+        ))?;
+        if !absent.is_empty() {
+            remark(format!(
+                "warning: these imports were not found, so the collector needs its own: {}. {}",
+                absent.join(", "),
+                yang_dirs::ADVICE
+            ));
+        }
+        Ok(Status::Done)
+    }
+}
+
+/// `own` and all that they import, and the names of the imports that no folder has.
+fn with_imports(own: &[YangModule], folders: &[PathBuf]) -> Result<(Vec<Entry>, Vec<String>)> {
+    let (mut entries, mut absent) = (Vec::new(), Vec::new());
+    let mut wanted = VecDeque::new();
+    for module in own {
+        wanted.extend(imports(&module.text));
+        entries.push(Entry {
+            name: module.name.to_owned(),
+            revision: module.revision.to_owned(),
+            namespace: module.namespace().to_owned(),
+            features: module.features,
+            is_implemented: true,
+            text: module.text.clone(),
+        });
+    }
+    let mut seen: BTreeSet<String> = own.iter().map(|module| module.name.to_owned()).collect();
+    while let Some(name) = wanted.pop_front() {
+        if !seen.insert(name.clone()) {
+            continue;
+        }
+        let Some((revision, text)) = newest(&yang_dirs::files_of(&name, folders))? else {
+            absent.push(name);
+            continue;
+        };
+        wanted.extend(imports(&text));
+        let is_implemented = own.iter().any(|module| module.augments.contains(&name.as_str()));
+        // All that these modules import is the IETF's.
+        let namespace = format!("{IETF}{name}");
+        entries.push(Entry { name, revision, namespace, features: &[], is_implemented, text });
+    }
+    Ok((entries, absent))
+}
+
+/// The revision and text of the newest of these files.
+fn newest(paths: &[PathBuf]) -> Result<Option<(String, String)>> {
+    let read = |path: &Path| std::fs::read_to_string(path).about(files::name(path));
     let mut all = Vec::new();
-    for folder in given {
-        folder.read_dir().about(crate::files::name(folder))?;
-        all.push(folder.canonicalize()?);
+    for path in paths {
+        let text = read(path)?;
+        let dates = arguments_of("revision", &text)
+            .filter(|date| date.parse::<jiff::civil::Date>().is_ok());
+        all.extend(dates.max().map(|revision| (revision, text.clone())));
     }
-    let listed = env::var_os("YANG_MODPATH").unwrap_or_default();
-    all.extend(env::split_paths(&listed).filter_map(|folder| folder.canonicalize().ok()));
-    let in_prefix = |prefix: PathBuf| prefix.join("share/yang/modules").canonicalize().ok();
-    all.extend(prefixes().filter_map(in_prefix).find(|folder| has_yang_push(folder, 3)));
-    let mut seen = std::collections::HashSet::new();
-    all.retain(|folder| seen.insert(folder.clone()));
-    if !all.iter().any(|folder| has_yang_push(folder, 6)) {
-        return Err(Failure::new(format!(
-            "the RFCs' YANG modules, such as ietf-yang-push, were not found. \
-             Name their folder with --yang-dir, or install them:\n  {INSTALL}"
-        )));
-    }
-    Ok(all)
+    Ok(all.into_iter().max())
 }
 
-fn prefixes() -> impl Iterator<Item = PathBuf> {
-    let home = env::home_dir().unwrap_or_else(|| "/".into());
-    let in_home = [
-        ".local/share/yangprov",
-        ".local",
-        ".local/pipx/venvs/pyang",
-        ".local/share/pipx/venvs/pyang",
-    ];
-    let path = env::var_os("PATH").unwrap_or_default();
-    let on_path: Vec<_> = env::split_paths(&path).filter(|own| own.is_absolute()).collect();
-    // Where pip puts them for the default Python, which a version manager may hide.
-    let python = std::iter::once_with(|| {
-        let ask = ["-I", "-c", "import sysconfig; print(sysconfig.get_path('data'))"];
-        let answer = std::process::Command::new("python3").args(ask).output().ok()?;
-        Some(PathBuf::from(String::from_utf8(answer.stdout).ok()?.strip_suffix('\n')?))
-    });
-    (env::var_os("VIRTUAL_ENV").map(PathBuf::from).into_iter())
-        .chain(in_home.map(|own| home.join(own)))
-        .chain(["/usr/local", "/usr"].map(PathBuf::from))
-        .chain(on_path.into_iter().map(|bin| bin.join("..")))
-        .chain(python.flatten())
+fn imports(text: &str) -> impl Iterator<Item = String> {
+    arguments_of("import", text).filter(|name| name.starts_with("ietf-"))
 }
 
-fn has_yang_push(folder: &Path, depth: usize) -> bool {
-    folder.read_dir().into_iter().flatten().flatten().any(|entry| {
-        let is_it = |name: &str| name.split(['@', '.']).next() == Some("ietf-yang-push");
-        entry.file_name().to_str().is_some_and(is_it)
-            || (depth > 0 && has_yang_push(&entry.path(), depth - 1))
+/// The one-word arguments of the statements that start a line with `keyword`.
+fn arguments_of<'a>(keyword: &'a str, text: &'a str) -> impl Iterator<Item = String> {
+    text.lines().filter_map(move |line| {
+        let (argument, _) = line.trim_start().strip_prefix(keyword)?.split_once(['{', ';'])?;
+        argument.starts_with(' ').then(|| argument.trim().trim_matches('"').to_owned())
     })
+}
+
+/// RFC 8525, with the `augmented-by` that leads a collector from the subscription to the leaf.
+fn library(entries: &[Entry], own: &[YangModule]) -> String {
+    let mut modules = String::new();
+    for Entry { name, revision, namespace, features, is_implemented, .. } in entries {
+        let list = if *is_implemented { "module" } else { "import-only-module" };
+        modules += &format!(
+            "    <{list}>\n      <name>{name}</name>\n      <revision>{revision}</revision>\n      \
+             <namespace>{namespace}</namespace>\n"
+        );
+        for feature in *features {
+            modules += &format!("      <feature>{feature}</feature>\n");
+        }
+        for by in own.iter().filter(|module| module.augments.contains(&name.as_str())) {
+            let namespace = format!("{IETF}ietf-yang-library-augmentedby");
+            modules +=
+                &format!("      <augmented-by xmlns=\"{namespace}\">{}</augmented-by>\n", by.name);
+        }
+        modules += &format!("    </{list}>\n");
+    }
+    let digest = openssl::sha::sha256(modules.as_bytes());
+    let id: String = digest.iter().take(12).map(|byte| format!("{byte:02x}")).collect();
+    // libyang refuses a library that lacks the mandatory leaf of the older tree.
+    format!(
+        r#"<yang-library xmlns="{IETF}ietf-yang-library">
+  <module-set>
+    <name>provenance</name>
+{modules}  </module-set>
+  <schema>
+    <name>provenance</name>
+    <module-set>provenance</module-set>
+  </schema>
+  <datastore>
+    <name xmlns:ds="{IETF}ietf-datastores">ds:operational</name>
+    <schema>provenance</schema>
+  </datastore>
+  <content-id>{id}</content-id>
+</yang-library>
+<modules-state xmlns="{IETF}ietf-yang-library">
+  <module-set-id>{id}</module-set-id>
+</modules-state>
+"#
+    )
 }

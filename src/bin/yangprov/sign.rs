@@ -71,7 +71,7 @@ impl Arguments {
     fn leaves(&self, signer: &DocumentSigner) -> Result<SignatureLeaves> {
         let mut context =
             Context::new(ContextFlags::DISABLE_SEARCHDIR_CWD).map_err(Failure::new)?;
-        for folder in crate::modules::folders(&self.yang_dirs)? {
+        for folder in crate::yang_dirs::folders(&self.yang_dirs)? {
             context.set_searchdir(&folder).map_err(Failure::new).about(folder.display())?;
         }
         // The plugin brings the module that defines the leaves' type.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use yang_provenance::{
-    ErrorKind, MessageFramer, Report, Subscriber, Subscription, UdpListener, Verifier,
+    ErrorKind, MessageFramer, Report, Subscriber, Subscription, UdpListener, Verdict, Verifier,
 };
 
 use crate::failure::{About, Failure, Result, Status};
@@ -15,6 +15,11 @@ use crate::options::{self, Reading, Verifying};
 use crate::{files, remark, verify};
 
 #[derive(clap::Args)]
+#[command(group(clap::ArgGroup::new("events").multiple(true)))]
+#[command(mut_group("Trusting", |keys| keys.required(false)))]
+#[command(group(
+    clap::ArgGroup::new("judged").args(["key", "trust", "allow_unsigned"]).multiple(true).required(true)
+))]
 pub struct Arguments {
     /// netconf://HOST[:PORT] or https://HOST[:PORT] to subscribe, or udp://ADDRESS:PORT to listen
     url: String,
@@ -33,14 +38,20 @@ pub struct Arguments {
     #[arg(long, default_value = "0s", value_parser = options::duration, requires = "on_change")]
     dampening: Duration,
     /// Get the events of this stream, such as NETCONF, instead of data
-    #[arg(long, value_name = "NAME", conflicts_with_all = ["period", "on_change"])]
+    #[arg(long, value_name = "NAME", group = "events", conflicts_with_all = ["period", "on_change"])]
     stream: Option<String>,
+    /// Get the events by RFC 5277's create-subscription, of the stream NETCONF unless another is named
+    #[arg(long, group = "events", conflicts_with_all = ["period", "on_change"])]
+    rfc5277: bool,
     /// Start the stream with the events since this time
-    #[arg(long, value_name = "TIME", value_parser = options::time, requires = "stream")]
+    #[arg(long, value_name = "TIME", value_parser = options::time, requires = "events")]
     replay_from: Option<SystemTime>,
     /// Stop after this many messages [default: when interrupted]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     count: Option<u64>,
+    /// Also subscribe to a publisher that does not sign. Unsigned messages are saved, and fail nothing
+    #[arg(long)]
+    allow_unsigned: bool,
     /// Write each report as one line of JSON
     #[arg(long)]
     json: bool,
@@ -64,13 +75,15 @@ enum Source {
 struct Counts {
     valid: u64,
     not_valid: u64,
+    /// Only where they are allowed. Otherwise they are not valid.
+    unsigned: u64,
     /// Datagrams that are not UDP-notif, and messages that lack a segment.
     unreadable: u64,
 }
 
 impl Counts {
     fn messages(&self) -> u64 {
-        self.valid + self.not_valid
+        self.valid + self.not_valid + self.unsigned
     }
 }
 
@@ -96,7 +109,8 @@ impl Arguments {
         let (verifier, mut archive) = (self.verifying.verifier(&self.reading)?, self.archive()?);
         let Some(mut source) = self.open().await? else {
             remark(
-                "the publisher does not advertise notification-provenance, so nothing would be signed",
+                "the publisher does not advertise notification-provenance, so nothing would be signed; \
+                 --allow-unsigned takes its messages all the same",
             );
             return Ok(Status::NotValid);
         };
@@ -106,6 +120,9 @@ impl Arguments {
             outcome = self.follow(&mut source, &verifier, &mut archive, &mut counts) => outcome,
         };
         let mut summary = format!("{} valid, {} not valid", counts.valid, counts.not_valid);
+        if self.allow_unsigned {
+            summary += &format!(", {} unsigned", counts.unsigned);
+        }
         match source {
             Source::Session(subscriber) => subscriber.close().await,
             Source::Udp(mut listener) => {
@@ -152,11 +169,19 @@ impl Arguments {
             return listen(address).await.map(|listener| Some(Source::Udp(listener)));
         }
         let mut subscriber = self.login.builder(&self.url)?.connect().await?;
-        if !subscriber.has_provenance().await? {
+        let is_signed = match subscriber.has_provenance().await {
+            // Some servers refuse a filter for a module that they lack.
+            Err(error) if self.allow_unsigned && error.kind() == ErrorKind::Protocol => false,
+            outcome => outcome?,
+        };
+        if !is_signed && !self.allow_unsigned {
             subscriber.close().await;
             return Ok(None);
         }
         let (terms, usual) = match &self.stream {
+            name if self.rfc5277 => {
+                (Subscription::rfc_5277(name.as_deref().unwrap_or("NETCONF")), None)
+            }
             Some(name) => (Subscription::stream(name), None),
             None if self.on_change => (Subscription::on_change(self.dampening), Some(INTERFACES)),
             None => (Subscription::periodic(self.period), Some(INTERFACES)),
@@ -165,7 +190,9 @@ impl Arguments {
         let id = subscriber
             .subscribe(&self.replay_from.into_iter().fold(terms, Subscription::replay_from))
             .await?;
-        remark(format!("notification-provenance is true; subscription {id} is established"));
+        let subscription =
+            if self.rfc5277 { "the subscription".to_owned() } else { format!("subscription {id}") };
+        remark(format!("notification-provenance is {is_signed}; {subscription} is established"));
         Ok(Some(Source::Session(subscriber)))
     }
 
@@ -185,15 +212,16 @@ impl Arguments {
                 .ok()
                 .and_then(|report| report.envelope.as_ref()?.hostname.as_deref());
             archive(Some((&message, hostname.unwrap_or_default())))?;
-            match outcome.as_ref().is_ok_and(Report::is_valid) {
-                true => counts.valid += 1,
-                false => counts.not_valid += 1,
+            match outcome.as_ref().map(|report| report.verdict) {
+                Ok(Verdict::Valid) => counts.valid += 1,
+                Ok(Verdict::Unsigned) if self.allow_unsigned => counts.unsigned += 1,
+                _ => counts.not_valid += 1,
             }
             self.show(&outcome)?;
             let name = outcome.ok().and_then(|report| report.envelope?.notification);
             let is_last = matches!(
                 name.as_deref(),
-                Some("subscription-terminated" | "subscription-completed")
+                Some("subscription-terminated" | "subscription-completed" | "notificationComplete")
             );
             if is_last && matches!(source, Source::Session(_)) {
                 return match self.count.filter(|count| *count > counts.messages()) {

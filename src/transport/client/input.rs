@@ -1,9 +1,12 @@
 //! What a client asks for.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, SystemTime};
 
 use serde_json::{Map, Value, json};
 
+use crate::document::{IETF_PREFIX, RFC_5277};
+use crate::transport::reply::{attribute, leaf};
 use crate::{Error, ErrorKind, Result};
 
 /// The terms of a dynamic subscription. An XPath expression uses module names as prefixes.
@@ -12,6 +15,7 @@ use crate::{Error, ErrorKind, Result};
 pub struct Subscription {
     input: Map<String, Value>,
     replay_from: Option<SystemTime>,
+    pub(super) is_rfc_5277: bool,
 }
 
 fn centiseconds(span: Duration) -> u32 {
@@ -32,7 +36,17 @@ impl Subscription {
 
     /// The events of a stream, such as `NETCONF`.
     pub fn stream(name: &str) -> Self {
-        Self { input: Map::new(), replay_from: None }.with("stream", json!(name))
+        Self::empty().with("stream", json!(name))
+    }
+
+    /// The same by RFC 5277's `create-subscription`, for NETCONF servers that lack RFC 8639. Such a
+    /// subscription has no id, and counts as 0.
+    pub fn rfc_5277(stream: &str) -> Self {
+        Self { is_rfc_5277: true, ..Self::stream(stream) }
+    }
+
+    fn empty() -> Self {
+        Self { input: Map::new(), replay_from: None, is_rfc_5277: false }
     }
 
     /// Only the data or events that this XPath expression selects.
@@ -50,8 +64,7 @@ impl Subscription {
     }
 
     fn datastore() -> Self {
-        let empty = Self { input: Map::new(), replay_from: None };
-        empty.with("ietf-yang-push:datastore", json!("ietf-datastores:operational"))
+        Self::empty().with("ietf-yang-push:datastore", json!("ietf-datastores:operational"))
     }
 
     pub(crate) fn with(mut self, name: &str, value: Value) -> Self {
@@ -67,5 +80,27 @@ impl Subscription {
             input["replay-start-time"] = json!(time.to_string());
         }
         Ok(input)
+    }
+
+    /// RFC 5277 section 2.1.1.
+    pub(super) fn create_subscription(&self) -> Result<String> {
+        let input = self.input()?;
+        let mut parameters = leaf("stream", "", input["stream"].as_str().unwrap_or_default());
+        if let Some(expression) = input["stream-xpath-filter"].as_str() {
+            // XML has no modules, so the prefixes of the IETF's are declared.
+            let words = expression.split(|c: char| !c.is_ascii_alphanumeric() && !"-:".contains(c));
+            let prefixes: BTreeSet<&str> =
+                words.filter_map(|word| Some(word.split_once(':')?.0)).collect();
+            parameters += "<filter type=\"xpath\"";
+            for module in prefixes.into_iter().filter(|prefix| prefix.starts_with("ietf-")) {
+                parameters +=
+                    &attribute(&format!("xmlns:{module}"), &format!("{IETF_PREFIX}{module}"));
+            }
+            parameters += &format!("{}/>", attribute("select", expression));
+        }
+        if let Some(time) = input["replay-start-time"].as_str() {
+            parameters += &leaf("startTime", "", time);
+        }
+        Ok(format!("<create-subscription xmlns=\"{RFC_5277}\">{parameters}</create-subscription>"))
     }
 }

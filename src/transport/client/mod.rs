@@ -4,13 +4,15 @@ pub(super) mod answer;
 mod input;
 mod netconf;
 mod restconf;
+pub(crate) mod ssh;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use tokio::net::TcpStream;
 
 pub use self::input::Subscription;
+use self::ssh::{KnownHost, SshClient};
 use super::{io_error, protocol_error};
 use crate::error::printable;
 use crate::{Encoding, Error, ErrorKind, Result};
@@ -64,7 +66,7 @@ fn unusable(message: impl std::fmt::Display) -> Error {
 }
 
 /// Gives a server 30 seconds.
-async fn promptly<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+pub(crate) async fn promptly<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     let late = |_| io_error("the server did not answer within 30 seconds");
     tokio::time::timeout(Duration::from_secs(30), work).await.map_err(late)?
 }
@@ -125,7 +127,20 @@ impl SubscriberBuilder {
         }))
     }
 
-    fn authority(&self) -> String {
+    pub(crate) fn is_netconf_without_user(&self) -> bool {
+        self.is_netconf && self.user.is_none()
+    }
+
+    pub(crate) fn known_host(&self, file: &Path) -> KnownHost {
+        KnownHost::read(file, &self.host, self.port)
+    }
+
+    /// Connects to a server that has one of the keys in `file`.
+    pub(crate) async fn connect_ssh(&self, file: &Path) -> Result<SshClient> {
+        SshClient::connect(self.dial().await?, self.known_host(file)).await
+    }
+
+    pub(crate) fn authority(&self) -> String {
         match self.host.contains(':') {
             true => format!("[{}]:{}", self.host, self.port),
             false => format!("{}:{}", self.host, self.port),
@@ -193,6 +208,12 @@ impl Subscriber {
     /// Establishes a subscription, and returns its id. Over RESTCONF a subscriber holds one at a
     /// time, and a new one ends the last.
     pub async fn subscribe(&mut self, terms: &Subscription) -> Result<u32> {
+        if terms.is_rfc_5277 {
+            let Protocol::Netconf(client) = &mut self.0 else {
+                return Err(unusable("RFC 5277 is for NETCONF only"));
+            };
+            return promptly(client.call(&terms.create_subscription()?)).await.map(|_| 0);
+        }
         let output = self.call(ESTABLISH, &terms.input()?).await?;
         let [id, uri] = answer::leaves(&output, ["id", "uri"])?;
         let lacks =

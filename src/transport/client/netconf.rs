@@ -1,15 +1,14 @@
 //! The NETCONF half of a subscriber.
 
 use std::collections::VecDeque;
-use std::path::PathBuf;
 use std::sync::Arc;
 
-use russh::client::{Handle, Handler, Msg};
-use russh::keys::{HashAlg, PrivateKeyWithHashAlg, PublicKey, PublicKeyOrCertificate};
-use russh::{ChannelStream, Disconnect};
+use russh::ChannelStream;
+use russh::client::Msg;
 use serde_json::json;
 use tokio::io::AsyncWriteExt;
 
+use super::ssh::SshClient;
 use super::{LARGEST, SubscriberBuilder, answer, unusable};
 use crate::transport::netconf::{framing::Framer, hello};
 use crate::transport::reply::to_xml;
@@ -17,59 +16,12 @@ use crate::transport::{NETCONF_NAMESPACE, credentials, io_error, protocol_error}
 use crate::{Error, ErrorKind, Result};
 
 pub(super) struct Client {
-    ssh: Handle<KnownHost>,
+    ssh: SshClient,
     stream: ChannelStream<Msg>,
     framer: Framer,
     last_id: u64,
     /// Notifications that came while a reply was awaited.
     early: VecDeque<Vec<u8>>,
-}
-
-struct KnownHost {
-    host: String,
-    port: u16,
-    file: PathBuf,
-}
-
-/// russh wants an error type that its own converts to, and the public one must not name it.
-struct Failure(Error);
-
-impl From<russh::Error> for Failure {
-    fn from(error: russh::Error) -> Self {
-        Self(ssh_error(error))
-    }
-}
-
-impl std::fmt::Debug for Failure {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.0.fmt(f)
-    }
-}
-
-fn ssh_error(error: russh::Error) -> Error {
-    protocol_error(format!("SSH: {error}"))
-}
-
-impl Handler for KnownHost {
-    type Error = Failure;
-
-    async fn check_server_key(
-        &mut self,
-        offered: &PublicKeyOrCertificate,
-    ) -> Result<bool, Failure> {
-        let PublicKeyOrCertificate::PublicKey { key, .. } = offered else { return Ok(false) };
-        let pinned = std::fs::read_to_string(&self.file).unwrap_or_default();
-        let mut pinned = pinned.lines().filter_map(|line| PublicKey::from_openssh(line).ok());
-        if pinned.any(|own| own.key_data() == key.key_data())
-            || russh::keys::check_known_hosts_path(&self.host, self.port, key, &self.file)
-                .is_ok_and(|is| is)
-        {
-            return Ok(true);
-        }
-        let (fingerprint, file) = (key.fingerprint(HashAlg::Sha256), self.file.display());
-        let message = format!("the server's host key, {fingerprint}, is not in {file}");
-        Err(Failure(Error::new(ErrorKind::Key, message)))
-    }
 }
 
 impl Client {
@@ -83,28 +35,19 @@ impl Client {
         }
         let usual = || std::env::home_dir().unwrap_or_default().join(".ssh/known_hosts");
         let file = login.host_key.clone().unwrap_or_else(usual);
-        let host = KnownHost { host: login.host.clone(), port: login.port, file };
-        let connecting = russh::client::connect_stream(Arc::default(), login.dial().await?, host);
-        let mut ssh = connecting.await.map_err(|failure| failure.0)?;
+        let mut ssh = login.connect_ssh(&file).await?;
 
         let mut is_in = false;
         if let Some(key) = key {
-            let hash = match key.algorithm().is_rsa() {
-                true => ssh.best_supported_rsa_hash().await.map_err(ssh_error)?.flatten(),
-                false => None,
-            };
-            let key = PrivateKeyWithHashAlg::new(Arc::new(key), hash);
-            is_in = ssh.authenticate_publickey(user, key).await.map_err(ssh_error)?.success();
+            is_in = ssh.by_key(user, Arc::new(key)).await?;
         }
         if let Some(password) = login.password.as_ref().filter(|_| !is_in) {
-            is_in = ssh.authenticate_password(user, password).await.map_err(ssh_error)?.success();
+            is_in = ssh.by_password(user, password).await?;
         }
         if !is_in {
             return Err(protocol_error("the server refused the user's password or key"));
         }
-        let channel = ssh.channel_open_session().await.map_err(ssh_error)?;
-        channel.request_subsystem(true, "netconf").await.map_err(ssh_error)?;
-        let (stream, framer) = (channel.into_stream(), Framer::new(LARGEST));
+        let (stream, framer) = (ssh.open_netconf().await?.into_stream(), Framer::new(LARGEST));
         let mut client = Self { ssh, stream, framer, last_id: 0, early: VecDeque::new() };
         client.send(&hello::write(&hello::BASES, None)).await?;
         client.framer.is_chunked = hello::read(&client.expect().await?, true)?;
@@ -160,7 +103,7 @@ impl Client {
 
     pub async fn close(mut self) {
         _ = self.call("<close-session/>").await;
-        _ = self.ssh.disconnect(Disconnect::ByApplication, "", "en").await;
+        self.ssh.disconnect().await;
     }
 }
 

@@ -19,19 +19,23 @@ pub(crate) struct Framer {
     lacking: usize,
 }
 
+/// Appends `message` to `out`. A chunk's size counts bytes.
+pub(crate) fn frame(is_chunked: bool, message: &[u8], out: &mut Vec<u8>) {
+    if is_chunked {
+        out.extend_from_slice(format!("\n#{}\n", message.len()).as_bytes());
+    }
+    out.extend_from_slice(message);
+    out.extend_from_slice(if is_chunked { b"\n##\n" } else { END_OF_MESSAGE.as_bytes() });
+}
+
 impl Framer {
     pub fn new(largest: usize) -> Self {
         let (is_chunked, input, searched, message, lacking) = Default::default();
         Self { is_chunked, largest, input, searched, message, lacking }
     }
 
-    /// Appends `message` to `out`. A chunk's size counts bytes.
     pub fn frame(&self, message: &[u8], out: &mut Vec<u8>) {
-        if self.is_chunked {
-            out.extend_from_slice(format!("\n#{}\n", message.len()).as_bytes());
-        }
-        out.extend_from_slice(message);
-        out.extend_from_slice(if self.is_chunked { b"\n##\n" } else { END_OF_MESSAGE.as_bytes() });
+        frame(self.is_chunked, message, out);
     }
 
     /// The next message, or `None` at the end of the stream. It is safe to cancel.

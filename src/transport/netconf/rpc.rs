@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::canonical::Node;
-use crate::document::IETF_PREFIX;
+use crate::document::{IETF_PREFIX, RFC_5277};
 use crate::error::printable;
 use crate::publisher::{Caller, Ending, Reply, RpcError, Tag};
 use crate::schema::Schema;
@@ -12,7 +12,6 @@ use crate::transport::reply::{attribute, error_xml, leaf, leaves_xml, to_xml, xm
 use crate::transport::request::{declarations, parse_operation, read, restate};
 use crate::{Encoding, Publisher, Sids};
 
-const RFC_5277: &str = "urn:ietf:params:xml:ns:netconf:notification:1.0";
 const YANG: &str = "urn:ietf:params:xml:ns:yang:1";
 
 pub(super) struct Answer {

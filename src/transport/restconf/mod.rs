@@ -155,8 +155,8 @@ impl Connection {
         };
         let refuse = |why, status| Err(RpcError::new(Tag::AccessDenied, why).status(status));
         match user {
-            Some(user) => Ok(self.peer.log_in(&user, channel)),
-            None if self.service.gate.is_locked_out(self.peer.address) => {
+            Some(user) => Ok(user.log_in(&self.peer, channel)),
+            None if self.service.gate.door.is_locked_out(self.peer.address) => {
                 refuse("too many logins have failed from this address; try again later", 429)
             }
             None => refuse("log in with a user's name and password, or a client certificate", 401),

@@ -1,7 +1,7 @@
 //! UDP-notif (draft-ietf-netconf-udp-notif): a publisher's sender, and a collector's listener.
 
 mod reassembly;
-mod wire;
+pub(crate) mod wire;
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::{Duration, Instant};
@@ -55,13 +55,17 @@ async fn open(target: &UdpTarget) -> std::io::Result<(UdpSocket, SocketAddr)> {
     let all = tokio::net::lookup_host((target.host.as_str(), target.port)).await?;
     let fitting = all.filter(|to| local.is_none_or(|local| local.is_ipv4() == to.is_ipv4()));
     let to = fitting.min_by_key(SocketAddr::is_ipv6).ok_or(std::io::ErrorKind::AddrNotAvailable)?;
-    let usual: IpAddr = match (to.is_ipv4(), to.ip().is_loopback()) {
+    Ok((UdpSocket::bind((local.unwrap_or(usual_source(to)), port)).await?, to))
+}
+
+/// The address to send from, unless another is chosen.
+pub(crate) fn usual_source(to: SocketAddr) -> IpAddr {
+    match (to.is_ipv4(), to.ip().is_loopback()) {
         (true, true) => Ipv4Addr::LOCALHOST.into(),
         (true, false) => Ipv4Addr::UNSPECIFIED.into(),
         (false, true) => Ipv6Addr::LOCALHOST.into(),
         (false, false) => Ipv6Addr::UNSPECIFIED.into(),
-    };
-    Ok((UdpSocket::bind((local.unwrap_or(usual), port)).await?, to))
+    }
 }
 
 /// Receives UDP-notif from any number of publishers, and puts segmented messages together.

@@ -130,7 +130,11 @@ impl Reassembly {
 
     /// The next message that was given up on, with the cause. Take them all after each other call.
     pub fn next_loss(&mut self) -> Option<Error> {
-        self.losses.pop_front().map(|(key, what)| about(key, &what))
+        self.next_loss_with_sender().map(|(_, loss)| loss)
+    }
+
+    pub fn next_loss_with_sender(&mut self) -> Option<(SocketAddr, Error)> {
+        self.losses.pop_front().map(|(key, what)| (key.0, about(key, &what)))
     }
 
     fn lose(&mut self, key: Key) {

@@ -10,7 +10,7 @@ const MEDIA_TYPES: [(u8, Encoding); 3] =
 
 /// One datagram. A message without the segmentation option is its own first and last segment.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct Segment<'a> {
+pub(crate) struct Segment<'a> {
     pub publisher: u32,
     pub message: u32,
     pub number: u16,

@@ -58,9 +58,11 @@ impl Attestation {
                 .filter(|path| tcti.starts_with("device") && path.exists())
         };
         let bios =
-            config.existing(&own.bios_log)?.or_else(|| usual("tpm0/binary_bios_measurements"));
-        let ima =
-            config.existing(&own.ima_log)?.or_else(|| usual("ima/binary_runtime_measurements"));
+            config.file.existing(&own.bios_log)?.or_else(|| usual("tpm0/binary_bios_measurements"));
+        let ima = config
+            .file
+            .existing(&own.ima_log)?
+            .or_else(|| usual("ima/binary_runtime_measurements"));
         let mut builder = own.key.iter().fold(Attester::builder(tcti), AttesterBuilder::key);
         builder = bios.into_iter().fold(builder, AttesterBuilder::bios_log);
         builder = ima.into_iter().fold(builder, AttesterBuilder::ima_log);

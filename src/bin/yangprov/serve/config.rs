@@ -2,14 +2,14 @@
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 use std::time::Duration;
 
-use serde::{Deserialize, Deserializer, de};
+use serde::Deserialize;
 use toml::Spanned;
 use yang_provenance::{Algorithm, Carrier, Profile, PublisherLimits};
 
 use super::subscriptions::{Receiver, Subscription};
+use crate::config_file::{ConfigFile, Named};
 use crate::failure::{About, Failure, Result};
 use crate::files;
 
@@ -31,7 +31,7 @@ pub struct Config {
     pub receiver: Vec<Spanned<Receiver>>,
     pub subscription: Vec<Spanned<Subscription>>,
     #[serde(skip)]
-    source: (PathBuf, Vec<u8>),
+    pub file: ConfigFile,
 }
 
 #[derive(Default, Deserialize)]
@@ -88,16 +88,6 @@ pub struct User {
     ssh_keys: Vec<Spanned<String>>,
     #[serde(default)]
     certificate_names: Vec<String>,
-}
-
-/// A value that is written as its name.
-#[derive(Clone, Copy)]
-pub struct Named<T>(pub T);
-
-impl<'de, T: FromStr<Err: std::fmt::Display>> Deserialize<'de> for Named<T> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.parse().map(Self).map_err(de::Error::custom)
-    }
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -164,52 +154,19 @@ limits! {
 
 impl Config {
     pub fn read(path: Option<&Path>) -> Result<Self> {
-        let Some(path) = path else { return Ok(Self::default()) };
-        let source = (path.to_owned(), std::fs::read(path).about(files::name(path))?);
-        let config = match toml::from_slice::<Self>(&source.1) {
-            Ok(config) => Self { source, ..config },
-            Err(error) => {
-                let line = Self { source, ..Self::default() }
-                    .line_at(error.span().unwrap_or_default().start);
-                return Err(Failure::new(files::plain(error.message()))).about(line);
-            }
-        };
-        match config.version.as_ref().filter(|version| *version.get_ref() != 1) {
-            Some(version) => {
-                Err(Failure::new("this release reads version 1 only")).about(config.line(version))
-            }
-            None => Ok(config),
-        }
-    }
-
-    fn line_at(&self, offset: usize) -> String {
-        let breaks = self.source.1.iter().take(offset).filter(|byte| **byte == b'\n').count();
-        format!("{}, line {}", files::name(&self.source.0), breaks + 1)
-    }
-
-    /// Where `value` stands, for a message.
-    pub fn line<T>(&self, value: &Spanned<T>) -> String {
-        self.line_at(value.span().start)
-    }
-
-    /// A path in the file is relative to the file.
-    pub fn resolve(&self, path: &Path) -> PathBuf {
-        self.source.0.parent().unwrap_or(Path::new("")).join(path)
-    }
-
-    /// A file that is named must be there, and is never made.
-    pub fn existing(&self, path: &Option<Spanned<PathBuf>>) -> Result<Option<PathBuf>> {
-        let Some(written) = path else { return Ok(None) };
-        let path = self.resolve(written.get_ref());
-        path.metadata().about(files::name(&path)).about(self.line(written)).map(|_| Some(path))
+        let file = ConfigFile::read(path)?;
+        let config: Self = file.parse()?;
+        file.check_version(&config.version)?;
+        Ok(Self { file, ..config })
     }
 
     pub fn users(&self) -> Result<Vec<yang_provenance::User>> {
         let read = |(index, entry): (usize, &Spanned<User>)| {
             let (own, refuse) =
-                (entry.get_ref(), |why| Err(Failure::new(why)).about(self.line(entry)));
-            let mut user =
-                yang_provenance::User::new(&own.name).about(self.line(entry))?.admin(own.admin);
+                (entry.get_ref(), |why| Err(Failure::new(why)).about(self.file.line(entry)));
+            let mut user = yang_provenance::User::new(&own.name)
+                .about(self.file.line(entry))?
+                .admin(own.admin);
             user = match (&own.password_hash, &own.password_file) {
                 _ if self.user[..index].iter().any(|other| other.get_ref().name == own.name) => {
                     return refuse("this user is listed twice");
@@ -217,9 +174,12 @@ impl Config {
                 (Some(_), Some(_)) => {
                     return refuse("give password-hash or password-file, not both");
                 }
-                (Some(hash), _) => user.password_hash(hash.get_ref()).about(self.line(hash))?,
+                (Some(hash), _) => {
+                    user.password_hash(hash.get_ref()).about(self.file.line(hash))?
+                }
                 (_, Some(file)) => user.password(
-                    &files::secret(&self.resolve(file.get_ref())).about(self.line(file))?,
+                    &files::secret(&self.file.resolve(file.get_ref()))
+                        .about(self.file.line(file))?,
                 )?,
                 _ if own.ssh_keys.is_empty() && own.certificate_names.is_empty() => {
                     return refuse("this user has no password, SSH key or certificate name");
@@ -227,7 +187,7 @@ impl Config {
                 _ => user,
             };
             for key in &own.ssh_keys {
-                user = user.ssh_key(key.get_ref()).about(self.line(key))?;
+                user = user.ssh_key(key.get_ref()).about(self.file.line(key))?;
             }
             Ok(own.certificate_names.iter().fold(user, yang_provenance::User::certificate_name))
         };

@@ -5,9 +5,7 @@ mod config;
 mod identity;
 mod subscriptions;
 
-use std::fs::{DirBuilder, File};
 use std::net::{Ipv4Addr, SocketAddr};
-use std::os::unix::fs::DirBuilderExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -19,9 +17,8 @@ use yang_provenance::{
 
 use self::attestation::Attestation;
 use self::config::Config;
-use self::identity::Identity;
 use crate::failure::{About, Failure, Result, Status};
-use crate::{files, modules, options, remark, say};
+use crate::{files, options, remark, say, state, yang_dirs};
 
 #[derive(Clone, clap::Args)]
 #[command(after_help = "With no address here or in the file, both protocols listen on 127.0.0.1, \
@@ -80,12 +77,12 @@ impl Arguments {
         let config = Config::read(self.config.as_deref())?;
         let users = self.users(&config)?;
         let mut folders = self.yang_dirs.clone();
-        folders.extend(config.yang_dirs.iter().map(|folder| config.resolve(folder)));
-        let folders = modules::folders(&folders)?;
-        let _lock = self.lock().about(files::name(&self.state_dir))?;
-        let (mut identity, key) = Identity::load(&self, &config, true)?;
+        folders.extend(config.yang_dirs.iter().map(|folder| config.file.resolve(folder)));
+        let folders = yang_dirs::folders(&folders)?;
+        let _lock = state::lock(&self.state_dir)?;
+        let (mut identity, key) = identity::load(&self, &config, true)?;
         let attestation = Attestation::start(&self, &config)?;
-        identity.certify(&attestation)?;
+        identity::certify(&identity, &attestation)?;
         identity.publish()?;
         let (publisher, log) = (self.publisher(&config, key, &identity.kid)?, self.log(&config)?);
         let publisher = folders
@@ -104,7 +101,7 @@ impl Arguments {
         tokio::spawn(async move {
             while hangups.recv().await.is_some() {
                 match tokio::task::block_in_place(|| {
-                    identity.reload(&self, publisher.plugin(), &attestation)
+                    identity::reload(&mut identity, &self, publisher.plugin(), &attestation)
                 }) {
                     Ok(()) => _ = say(format!("reloaded kid={}", identity.kid)),
                     Err(error) => remark(format!("the old key stays in use: {error}")),
@@ -116,8 +113,11 @@ impl Arguments {
     }
 
     fn log(&self, config: &Config) -> Result<Option<Arc<LogWriter>>> {
-        let folder =
-            self.log_dir.clone().or(config.log.dir.as_deref().map(|folder| config.resolve(folder)));
+        let folder = self.log_dir.clone().or(config
+            .log
+            .dir
+            .as_deref()
+            .map(|folder| config.file.resolve(folder)));
         let start =
             |folder| LogWriter::start(Log::open_to_write(folder, config.log.blind)?).map(Arc::new);
         Ok(folder.map(start).transpose()?)
@@ -136,25 +136,14 @@ impl Arguments {
         Ok(users)
     }
 
-    /// Two servers would overwrite each other's stored configuration.
-    fn lock(&self) -> Result<File> {
-        DirBuilder::new().recursive(true).mode(0o700).create(&self.state_dir)?;
-        let folder = File::open(&self.state_dir)?;
-        match folder.try_lock() {
-            Err(std::fs::TryLockError::WouldBlock) => {
-                Err(Failure::new("another server is using this folder"))
-            }
-            _ => Ok(folder),
-        }
-    }
-
     fn publisher(
         &self,
         config: &Config,
         key: Box<dyn Signer>,
         kid: &str,
     ) -> Result<PublisherBuilder> {
-        let sid_files: Vec<_> = config.sid_files.iter().map(|path| config.resolve(path)).collect();
+        let sid_files: Vec<_> =
+            config.sid_files.iter().map(|path| config.file.resolve(path)).collect();
         let (sids, signing) = (options::sids(&sid_files)?, &config.signing);
         let signer =
             DocumentSigner::new(key, kid).sids(sids.clone()).bind(self.bind || signing.bind);
@@ -164,10 +153,9 @@ impl Arguments {
         )?;
         match (&self.hostname, &config.hostname) {
             (Some(name), _) => plugin.set_hostname(name)?,
-            (_, Some(name)) => plugin.set_hostname(name.get_ref()).about(config.line(name))?,
+            (_, Some(name)) => plugin.set_hostname(name.get_ref()).about(config.file.line(name))?,
             _ => {
-                let own = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
-                if let Err(error) = plugin.set_hostname(own.trim()) {
+                if let Err(error) = plugin.set_hostname(&state::machine_name()) {
                     remark(format!("warning: envelopes will say localhost, since {error}"));
                 }
             }
@@ -196,7 +184,9 @@ impl Arguments {
             named => named,
         };
         let file = |named, own: &str| {
-            Result::<_>::Ok(config.existing(named)?.unwrap_or_else(|| self.state_dir.join(own)))
+            Result::<_>::Ok(
+                config.file.existing(named)?.unwrap_or_else(|| self.state_dir.join(own)),
+            )
         };
         let mut server = users.into_iter().fold(Server::builder(publisher), ServerBuilder::user);
         if let Some(address) = netconf {
@@ -209,8 +199,11 @@ impl Arguments {
                 file(&tls.certificate, "tls.crt")?,
                 file(&tls.key, "tls.key")?,
             );
-            server =
-                config.existing(&tls.client_ca)?.into_iter().fold(server, ServerBuilder::client_ca);
+            server = config
+                .file
+                .existing(&tls.client_ca)?
+                .into_iter()
+                .fold(server, ServerBuilder::client_ca);
         }
         Ok(config.udp_notif.publisher_id.into_iter().fold(server, ServerBuilder::publisher_id))
     }

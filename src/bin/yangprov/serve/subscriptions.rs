@@ -6,7 +6,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use yang_provenance::{Encoding, PublisherBuilder};
 
-use super::config::{Config, Named, Span};
+use super::config::{Config, Span};
+use crate::config_file::Named;
 use crate::failure::{About, Failure, Result};
 
 #[derive(Deserialize)]
@@ -42,9 +43,10 @@ pub struct Subscription {
 }
 
 pub fn add(mut builder: PublisherBuilder, config: &Config) -> Result<PublisherBuilder> {
-    let receivers = config.receiver.iter().map(|own| (config.line(own), Ok(own.get_ref().data())));
+    let receivers =
+        config.receiver.iter().map(|own| (config.file.line(own), Ok(own.get_ref().data())));
     let subscriptions =
-        config.subscription.iter().map(|own| (config.line(own), own.get_ref().data()));
+        config.subscription.iter().map(|own| (config.file.line(own), own.get_ref().data()));
     for (line, data) in receivers.chain(subscriptions) {
         let mut whole = json!({"ietf-subscribed-notifications:subscriptions": data.about(&line)?});
         drop_nulls(&mut whole);

@@ -1,0 +1,96 @@
+//! The keys, devices and users, at the start and after SIGHUP.
+
+use std::net::IpAddr;
+
+use yang_provenance::{GatewayDevice, GatewaySettings, GatewayUser};
+
+use super::Arguments;
+use super::config::{Config, Device, User};
+use crate::config_file::ConfigFile;
+use crate::failure::{About, Failure, Result};
+use crate::state::{self, Identity, KeyChoice};
+use crate::{files, options};
+
+/// The state folder's own key is made only if `may_create`.
+pub fn load(
+    arguments: &Arguments,
+    config: &Config,
+    upstream: Option<&str>,
+    may_create: bool,
+) -> Result<(Identity, GatewaySettings)> {
+    let (signing, file) = (&config.signing, &config.file);
+    let passphrase_file = signing.passphrase_file.as_deref().map(|path| file.resolve(path));
+    let choice = KeyChoice {
+        key: arguments.key.clone().map_or_else(|| file.key(&signing.key), |key| Ok(Some(key)))?,
+        kid: arguments.kid.clone().or(signing.kid.clone()),
+        passphrase_file: arguments.passphrase_file.clone().or(passphrase_file),
+        algorithm: signing.algorithm.map(|named| named.0),
+    };
+    let (identity, key) = Identity::load(&arguments.state_dir, choice, may_create)?;
+    let key: std::sync::Arc<dyn yang_provenance::Signer> = key.into();
+    let named = |hostname: &str| GatewaySettings::new(key.clone(), identity.kid.as_str(), hostname);
+    let mut settings = match (&arguments.hostname, &config.hostname) {
+        (Some(name), _) => named(name)?.pin_hostname(true),
+        (_, Some(name)) => named(name.get_ref()).about(file.line(name))?.pin_hostname(true),
+        (None, None) => named(&usual_hostname(upstream)).or_else(|_| named("localhost"))?,
+    };
+    let sid_files: Vec<_> = config.sid_files.iter().map(|path| file.resolve(path)).collect();
+    settings = settings
+        .profile(signing.profile.map(|named| named.0).unwrap_or_default())
+        .bind(signing.bind.unwrap_or(true))
+        .countersign(arguments.countersign || signing.countersign)
+        .sids(options::sids(&sid_files)?);
+    for entry in &config.device {
+        settings = settings.device(device(entry.get_ref(), file).about(file.line(entry))?);
+    }
+    for entry in &config.user {
+        settings = settings.user(user(entry.get_ref(), file).about(file.line(entry))?);
+    }
+    Ok((identity, settings))
+}
+
+/// The upstream's host. A gateway with none, or with one on loopback, runs on the device itself.
+fn usual_hostname(upstream: Option<&str>) -> String {
+    let url = upstream.and_then(|url| url.parse::<hyper::Uri>().ok());
+    let host =
+        url.as_ref().and_then(hyper::Uri::host).unwrap_or("localhost").trim_matches(['[', ']']);
+    if host == "localhost" || host.parse::<IpAddr>().is_ok_and(|address| address.is_loopback()) {
+        return state::machine_name();
+    }
+    // A host name has no colons, which an IPv6 address has.
+    host.replace(':', "-")
+}
+
+fn device(entry: &Device, file: &ConfigFile) -> Result<GatewayDevice> {
+    let mut device = GatewayDevice::new(entry.address, &entry.hostname)?;
+    if let Some(source) = entry.source {
+        device = device.source(source);
+    }
+    match file.key(&entry.key)? {
+        Some(path) => {
+            let secret = entry.passphrase_file.as_deref().map(|path| file.resolve(path));
+            let key = options::open_key(&path, secret.as_deref(), None)?;
+            let kid = state::kid_of(&*key, entry.kid.clone())?;
+            Ok(device.key(key, kid))
+        }
+        None if entry.kid.is_some() || entry.passphrase_file.is_some() => {
+            Err(Failure::new("a device's kid and passphrase-file need its key"))
+        }
+        None => Ok(device),
+    }
+}
+
+fn user(entry: &User, file: &ConfigFile) -> Result<GatewayUser> {
+    let (name, account) = (&entry.name, entry.upstream_user.as_ref().unwrap_or(&entry.name));
+    let mut user = match (&entry.upstream_password_file, &entry.upstream_ssh_key) {
+        (Some(path), None) => {
+            GatewayUser::with_password(name, account, &files::secret(&file.resolve(path))?)
+        }
+        (None, Some(path)) => GatewayUser::with_key(name, account, file.resolve(path))?,
+        _ => return Err(Failure::new("give one of upstream-password-file and upstream-ssh-key")),
+    };
+    for key in &entry.ssh_keys {
+        user = user.ssh_key(key.get_ref())?;
+    }
+    Ok(user)
+}

@@ -1,0 +1,256 @@
+//! Signs a notification that another server wrote, under whichever header that gave it.
+
+use std::borrow::Cow;
+
+use super::envelope::{self, Envelope};
+use super::names::sole;
+use super::scan::{Found, scan};
+use super::splice::{Edit, Slot, apply};
+use super::{Carrier, Document, DocumentSigner, Event, Input, Numberer, Placement, Stamp};
+use crate::canonical::xml::{NETCONF_NAMESPACE, escape_text};
+use crate::canonical::{Encoding, Kind, Node, cbor};
+use crate::cose::Sender;
+use crate::error::{Error, ErrorKind, Result, printable};
+
+/// What is known of the server that a notification came from, and what is to become of it.
+pub(crate) struct Relay<'a> {
+    /// For a notification that names no host.
+    pub hostname: &'a str,
+    /// Whether a notification may name a host other than that.
+    pub allows_other_names: bool,
+    /// For a notification that has no number, and the counter that this is from.
+    pub number: Option<(u32, Numberer)>,
+    /// The annotation needs a `number`.
+    pub carrier: Carrier,
+    pub countersigns: bool,
+}
+
+/// A notification that may be sent on.
+pub(crate) struct Relayed<'a> {
+    pub bytes: Cow<'a, [u8]>,
+    pub encoding: Encoding,
+    /// It has its own server's signature, which has not been checked.
+    pub was_signed: bool,
+    pub used_number: bool,
+}
+
+pub(crate) enum NotRelayed {
+    /// It names a host that its sender is not.
+    WrongName(String),
+    Failed(Error),
+}
+
+impl From<Error> for NotRelayed {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl Relay<'_> {
+    /// The number for a notification that has its `own`, or has none.
+    fn number_for(&self, own: Option<u32>) -> (Option<u32>, Numberer) {
+        match (own, self.number) {
+            (None, Some((number, counter))) => (Some(number), counter),
+            _ => (own, Numberer::Device),
+        }
+    }
+
+    fn check_name(&self, claimed: &str) -> Result<(), NotRelayed> {
+        fn bare(name: &str) -> &str {
+            name.strip_suffix('.').unwrap_or(name)
+        }
+        if self.allows_other_names || bare(claimed).eq_ignore_ascii_case(bare(self.hostname)) {
+            return Ok(());
+        }
+        let (claimed, own) = (printable(claimed), self.hostname);
+        Err(NotRelayed::WrongName(format!("it names the host \"{claimed}\", and comes from {own}")))
+    }
+}
+
+impl DocumentSigner {
+    /// `raw` with a signature. Its hostname, its number and its notification stay as they are.
+    pub(crate) fn relay<'a>(
+        &self,
+        raw: &'a [u8],
+        relay: &Relay<'_>,
+    ) -> Result<Relayed<'a>, NotRelayed> {
+        let input = Input::read(raw, &self.limits)?;
+        let tree = input.parse(&self.limits)?;
+        let document = self.document(&tree);
+        let root = notification_in(document)?;
+        let envelope = Envelope::read(document, root)?;
+        let existing = scan(document, tree.root())?;
+        for name in claimed_names(document, root, envelope.as_ref(), &existing) {
+            relay.check_name(name.trim_ascii())?;
+        }
+
+        let (encoding, contents) = (tree.encoding, envelope.map(|own| own.contents));
+        let is_on_all =
+            |found: &&Found<'_>| found.site.element == root || Some(found.site.element) == contents;
+        if let Some(found) = existing.iter().find(is_on_all) {
+            if let Some(fault) = &found.message.signature.header.fault {
+                return Err(found.holder.error(ErrorKind::Malformed, fault).into());
+            }
+            let bytes = if relay.countersigns { self.countersign(raw)?.into() } else { raw.into() };
+            return Ok(Relayed { bytes, encoding, was_signed: true, used_number: false });
+        }
+        let (bytes, numberer) = match envelope {
+            Some(envelope) => self.relay_envelope(document, &envelope, &existing, relay)?,
+            None if relay.carrier == Carrier::Annotation && Event::is_header(document, root) => {
+                self.annotate(tree.source, &Event::read(document)?, relay)?
+            }
+            None => self.relay_event(&Event::read(document)?, relay)?,
+        };
+        let used_number = numberer != Numberer::Device;
+        Ok(Relayed { bytes: bytes.into(), encoding, was_signed: false, used_number })
+    }
+
+    fn relay_event(&self, event: &Event, relay: &Relay<'_>) -> Result<(Vec<u8>, Numberer)> {
+        let event_time = &event.time_or_now()?;
+        if relay.carrier == Carrier::Annotation {
+            return self.annotate(&event.for_annotation(event_time), event, relay);
+        }
+        let (sequence_number, numberer) = relay.number_for(event.sequence_number);
+        let hostname = Some(event.hostname.as_deref().unwrap_or(relay.hostname));
+        let stamp = Stamp { event_time, hostname, sequence_number, signature: None };
+        let envelope = event.envelope(&stamp, &self.sids, self.profile);
+        Ok((self.sign(&envelope, &Placement::finished_envelope(numberer))?, numberer))
+    }
+
+    /// `plain` is `event` under a plain header.
+    fn annotate(
+        &self,
+        plain: &[u8],
+        event: &Event,
+        relay: &Relay<'_>,
+    ) -> Result<(Vec<u8>, Numberer)> {
+        let (Some(sequence_number), numberer) = relay.number_for(event.sequence_number) else {
+            return Err(Error::new(ErrorKind::Placement, "the annotation needs a number"));
+        };
+        let hostname = event.hostname.as_deref().unwrap_or(relay.hostname).to_owned();
+        let placement = Placement::on_plain_header(Sender { hostname, sequence_number }, numberer);
+        Ok((self.sign(plain, &placement)?, numberer))
+    }
+
+    fn relay_envelope<'t>(
+        &self,
+        document: Document<'t>,
+        envelope: &Envelope<'t>,
+        existing: &[Found<'t>],
+        relay: &Relay<'_>,
+    ) -> Result<(Vec<u8>, Numberer)> {
+        if relay.carrier == Carrier::Annotation
+            && let Some(event) = Event::of_envelope(document, envelope)
+        {
+            return self.relay_event(&event, relay);
+        }
+        let source = document.tree.source;
+        let hostname = envelope.hostname.is_none().then_some(relay.hostname);
+        let number = relay.number.filter(|_| envelope.sequence_number.is_none());
+        let numberer = number.map_or(Numberer::Device, |(_, counter)| counter);
+        let placement = Placement::finished_envelope(numberer);
+        if hostname.is_none() && number.is_none() {
+            let (slot, request) =
+                self.prepare_envelope(document, envelope, existing, &placement)?;
+            let signed = apply(source, slot.fill(&self.fulfil(request)?).collect(), Vec::new());
+            return self.limits.check_size(signed.len()).map(|()| (signed, numberer));
+        }
+        let edits = missing_leaves(document, envelope, hostname, number.map(|(own, _)| own));
+        Ok((self.sign(&apply(source, edits, Vec::new()), &placement)?, numberer))
+    }
+}
+
+/// The document's one top node, which must not be a message of the protocol or a wrapper.
+fn notification_in(document: Document<'_>) -> Result<Node<'_>> {
+    let top = document.tree.root();
+    let root = if document.is_xml() { Some(top) } else { sole(top.children()) };
+    let root = root.filter(|root| match root.kind() {
+        Kind::Element => root.namespace() != NETCONF_NAMESPACE,
+        Kind::Map => !document.is(*root, ("ietf-restconf", "data")),
+        _ => false,
+    });
+    root.ok_or_else(|| top.error(ErrorKind::Malformed, "expected exactly one notification"))
+}
+
+/// Each hostname that the header of `root`, or a signature on it, gives.
+fn claimed_names<'t>(
+    document: Document<'t>,
+    root: Node<'t>,
+    envelope: Option<&Envelope<'t>>,
+    signatures: &[Found<'t>],
+) -> Vec<String> {
+    let mut leaves = Vec::from_iter(envelope.and_then(|envelope| envelope.hostname));
+    if Event::is_header(document, root) {
+        let is_name = |member: &Node<'t>| document.local_name(*member) == Some("sysName");
+        leaves.extend(root.children().filter(is_name));
+    }
+    let mut names = Vec::new();
+    for leaf in leaves {
+        // Markup in the name could make a consumer read less of it than is checked here.
+        let has_markup = document.is_xml() && leaf.raw_value().contains(&b'<');
+        let written = || String::from_utf8_lossy(leaf.raw_value());
+        names.push(leaf.text().filter(|_| !has_markup).unwrap_or_else(written).into_owned());
+    }
+    let senders = signatures.iter().filter_map(|found| found.sender_of(document, root));
+    names.extend(senders.map(|sender| sender.hostname.clone()));
+    names
+}
+
+/// The edits that give an envelope a `hostname`, a `sequence-number`, or both.
+fn missing_leaves<'t>(
+    document: Document<'t>,
+    envelope: &Envelope<'t>,
+    hostname: Option<&str>,
+    number: Option<u32>,
+) -> Vec<Edit> {
+    let encoding = document.encoding();
+    let mut leaves = Vec::new();
+    if let Some(hostname) = hostname {
+        let mut value = Vec::new();
+        match encoding {
+            Encoding::Xml => escape_text(hostname, &mut value),
+            _ => value = super::splice::text_key(encoding, hostname),
+        }
+        leaves.push(leaf(document, envelope, "hostname", &value));
+    }
+    if let Some(number) = number {
+        let mut value = Vec::new();
+        match encoding {
+            Encoding::Cbor => cbor::write_head(cbor::UNSIGNED, number.into(), &mut value),
+            _ => value = number.to_string().into_bytes(),
+        }
+        leaves.push(leaf(document, envelope, "sequence-number", &value));
+    }
+    let next = envelope.sequence_number.or(envelope.provenance).unwrap_or(envelope.contents);
+    match encoding {
+        Encoding::Xml => vec![Edit::insert(next.span().start, leaves.concat())],
+        Encoding::Json => Slot::item(envelope.node, Some(next), 0).fill_raw(&leaves.join(&b',')),
+        Encoding::Cbor => {
+            Slot::item(envelope.node, Some(next), leaves.len()).fill_raw(&leaves.concat())
+        }
+    }
+}
+
+/// A member of `envelope`, written as its others are. `value` is encoded already.
+fn leaf(document: Document<'_>, envelope: &Envelope<'_>, name: &str, value: &[u8]) -> Vec<u8> {
+    if document.is_xml() {
+        let tag = match envelope.node.prefix() {
+            "" => name.to_owned(),
+            prefix => format!("{prefix}:{name}"),
+        };
+        return [format!("<{tag}>").as_bytes(), value, format!("</{tag}>").as_bytes()].concat();
+    }
+    let mut member = Vec::new();
+    match document.sid(envelope.node) {
+        Some(own) => {
+            let sid = envelope::member_sid(document.sids, own, name);
+            cbor::write_integer(i128::from(sid) - i128::from(own), &mut member);
+        }
+        None => member = super::splice::text_key(document.encoding(), name),
+    }
+    if document.encoding() == Encoding::Json {
+        member.push(b':');
+    }
+    member.extend_from_slice(value);
+    member
+}

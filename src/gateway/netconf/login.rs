@@ -1,0 +1,100 @@
+//! A client is let in once the device has let the gateway in for it.
+
+use std::sync::Arc;
+
+use russh::keys::PublicKey;
+
+use super::{Context, session};
+use crate::Result;
+use crate::error::printable;
+use crate::gateway::settings::Secret;
+use crate::transport::client::promptly;
+use crate::transport::client::ssh::SshClient;
+use crate::transport::netconf::ssh::{Backend, Stream};
+use crate::transport::socket::Peer;
+
+pub(super) struct Login {
+    context: Arc<Context>,
+    peer: Peer,
+    /// This client's own connection to the device.
+    device: Option<Arc<SshClient>>,
+}
+
+impl Login {
+    pub fn new(context: Arc<Context>, peer: Peer) -> Self {
+        Self { context, peer, device: None }
+    }
+
+    /// `None` if the device refuses. The secret is sent only once the device has proved who it is.
+    async fn connect(&self, account: &str, secret: &Secret) -> Result<Option<SshClient>> {
+        let Context { upstream, upstream_host_key, .. } = &*self.context;
+        let mut device = upstream.connect_ssh(upstream_host_key).await?;
+        let is_in = match secret {
+            Secret::Password(password) => device.by_password(account, password).await?,
+            Secret::Key(key) => device.by_key(account, Arc::clone(key)).await?,
+        };
+        Ok(is_in.then_some(device))
+    }
+
+    /// `is_guess` says that the client has not proved who it is yet.
+    async fn log_in(&mut self, name: &str, account: &str, secret: &Secret, is_guess: bool) -> bool {
+        let context = Arc::clone(&self.context);
+        let (address, user) = (self.peer.address, printable(name));
+        // The lockout is read and written within the turn, so that guessing in parallel gains little.
+        let _turn = context.logins.acquire().await;
+        if is_guess && context.door.is_locked_out(address) {
+            context.shared.count(|counters| counters.logins_refused += 1);
+            return false;
+        }
+        let outcome = promptly(self.connect(account, secret)).await;
+        // Some devices refuse a password by hanging up.
+        if is_guess && !matches!(outcome, Ok(Some(_))) {
+            context.door.count_failure(address);
+        }
+        match outcome {
+            Ok(Some(device)) => {
+                tracing::info!(%address, user, account = printable(account), "a client logged in");
+                self.device = Some(Arc::new(device));
+                self.peer.admit();
+                return true;
+            }
+            Ok(None) => {
+                tracing::warn!(%address, user, "the device refused a login");
+                context.shared.count(|counters| counters.logins_refused += 1);
+            }
+            Err(error) => {
+                tracing::warn!(%address, user, %error, "a login could not be put to the device");
+                context.shared.count(|counters| counters.upstream_failures += 1);
+            }
+        }
+        false
+    }
+}
+
+impl Backend for Login {
+    async fn by_password(&mut self, name: &str, password: &str) -> bool {
+        self.log_in(name, name, &Secret::Password(password.to_owned()), true).await
+    }
+
+    fn knows_key(&self, name: &str, key: &PublicKey) -> bool {
+        self.context.shared.roster().user(name, key).is_some()
+    }
+
+    async fn by_key(&mut self, name: &str, key: &PublicKey) -> bool {
+        let roster = self.context.shared.roster();
+        match roster.user(name, key) {
+            Some(user) => self.log_in(name, &user.account, &user.secret, false).await,
+            None => false,
+        }
+    }
+
+    fn session(&self, stream: Stream) -> impl Future<Output = ()> + Send + 'static {
+        let (context, device) = (Arc::clone(&self.context), self.device.clone());
+        let client = self.peer.address;
+        async move {
+            if let Some(device) = device {
+                session::run(&context, &device, client, stream).await;
+            }
+        }
+    }
+}

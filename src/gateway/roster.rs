@@ -1,0 +1,126 @@
+//! Settings that have been checked, in the form in which messages and logins look them up.
+
+use std::collections::{HashMap, HashSet};
+use std::net::{IpAddr, SocketAddr, UdpSocket};
+use std::sync::Arc;
+
+use super::{GatewaySettings, GatewayUser, unusable};
+use crate::document::Run;
+use crate::error::printable;
+use crate::keys::show_kid;
+use crate::{DocumentSigner, PublicKey, Result};
+
+/// A sender of notifications, as the gateway signs for it.
+pub(super) struct Origin {
+    pub signer: DocumentSigner,
+    pub hostname: String,
+    pub allows_other_names: bool,
+    pub countersigns: bool,
+    pub source: Option<IpAddr>,
+}
+
+pub(super) struct Roster {
+    /// The NETCONF device, and any sender on loopback while no device is listed.
+    pub unlisted: Arc<Origin>,
+    devices: HashMap<IpAddr, Arc<Origin>>,
+    users: Vec<GatewayUser>,
+    keys: HashMap<Vec<u8>, Option<PublicKey>>,
+}
+
+impl Roster {
+    /// `old` is the roster that this replaces.
+    pub fn new(
+        settings: GatewaySettings,
+        run: Run,
+        collector: Option<SocketAddr>,
+        old: Option<&Self>,
+    ) -> Result<Self> {
+        let GatewaySettings { signer, hostname, pins_hostname, countersigns, devices, users } =
+            settings;
+        let signer = DocumentSigner { run: Some(run), ..signer };
+        let unlisted = Origin {
+            signer: signer.clone(),
+            hostname,
+            allows_other_names: !pins_hostname,
+            countersigns,
+            source: None,
+        };
+        check_users(&users)?;
+        let mut roster = Self {
+            unlisted: Arc::new(unlisted),
+            devices: HashMap::new(),
+            users,
+            keys: HashMap::new(),
+        };
+        roster.add_key(&signer, old)?;
+        for device in devices {
+            let about = |error: crate::Error| error.about(format!("the device {}", device.address));
+            let mut signer = signer.clone();
+            if let Some(own) = device.signer {
+                signer = DocumentSigner { key: own.key, kid: own.kid, ..signer };
+                roster.add_key(&signer, old).map_err(about)?;
+            }
+            if let (Some(source), Some(collector)) = (device.source, collector) {
+                check_source(source, collector).map_err(about)?;
+            }
+            let origin = Origin {
+                signer,
+                hostname: device.hostname,
+                allows_other_names: false,
+                countersigns,
+                source: device.source,
+            };
+            if roster.devices.insert(device.address, Arc::new(origin)).is_some() {
+                return Err(about(unusable("it is listed twice")));
+            }
+        }
+        Ok(roster)
+    }
+
+    /// A kid stands for one key, or verifiers would take the other's signatures for forgeries.
+    fn add_key(&mut self, signer: &DocumentSigner, old: Option<&Self>) -> Result<()> {
+        let (kid, public) = (&signer.kid, signer.key.public_key());
+        let earlier = self.keys.get(kid).or(old.and_then(|old| old.keys.get(kid)));
+        if earlier.is_some_and(|earlier| *earlier != public) {
+            return Err(unusable(format!("the kid \"{}\" is another key's", show_kid(kid))));
+        }
+        if self.keys.insert(kid.clone(), public).is_none() {
+            signer.try_key()?;
+        }
+        Ok(())
+    }
+
+    /// Who sends UDP-notif from `address`, if anyone may.
+    pub fn device(&self, address: IpAddr) -> Option<&Arc<Origin>> {
+        if self.devices.is_empty() && address.is_loopback() {
+            return Some(&self.unlisted);
+        }
+        self.devices.get(&address)
+    }
+
+    pub fn user(&self, name: &str, key: &russh::keys::PublicKey) -> Option<&GatewayUser> {
+        let user = self.users.iter().find(|user| user.name == name)?;
+        user.ssh_keys.iter().any(|own| own.key_data() == key.key_data()).then_some(user)
+    }
+}
+
+fn check_users(users: &[GatewayUser]) -> Result<()> {
+    let mut names = HashSet::new();
+    for user in users {
+        let refuse = |why| Err(unusable(format!("the user {} {why}", printable(&user.name))));
+        if !names.insert(&user.name) {
+            return refuse("is listed twice");
+        } else if user.ssh_keys.is_empty() {
+            return refuse("has no SSH key");
+        }
+    }
+    Ok(())
+}
+
+fn check_source(source: IpAddr, collector: SocketAddr) -> Result<()> {
+    if source.is_ipv4() != collector.is_ipv4() {
+        return Err(unusable(format!("{source} cannot send to {collector}")));
+    }
+    let tried = UdpSocket::bind((source, 0));
+    tried.map(drop).map_err(|why| unusable(format!("cannot send from {source}: {why}")))
+}

@@ -1,0 +1,80 @@
+//! Reads datagrams, refuses strangers, and queues whole messages.
+
+use std::io::ErrorKind;
+use std::net::{SocketAddr, UdpSocket};
+use std::time::{Duration, Instant};
+
+use super::queues::{Queues, Received};
+use crate::gateway::counters::Loss;
+use crate::gateway::shared::Shared;
+use crate::transport::Reassembly;
+use crate::transport::udp::wire::Segment;
+
+/// How long a quiet socket is read before the clock and the request to stop are looked at.
+pub(super) const LONGEST_WAIT: Duration = Duration::from_millis(100);
+
+struct Intake<'a> {
+    shared: &'a Shared,
+    queues: &'a Queues,
+    reassembly: Reassembly,
+    started: Instant,
+}
+
+pub(super) fn run(shared: &Shared, queues: &Queues, socket: &UdpSocket) {
+    let mut intake =
+        Intake { shared, queues, reassembly: Reassembly::default(), started: Instant::now() };
+    let (mut buffer, mut stop_by) = (vec![0; 1 << 16], None);
+    loop {
+        let is_quiet = match socket.recv_from(&mut buffer) {
+            Ok((length, from)) => {
+                intake.take(from, &buffer[..length]);
+                false
+            }
+            Err(error) => {
+                if !matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) {
+                    tracing::warn!(%error, "a datagram could not be read");
+                    std::thread::sleep(LONGEST_WAIT);
+                }
+                intake.reassembly.expire(intake.started.elapsed());
+                true
+            }
+        };
+        intake.count_incomplete();
+        // What the kernel holds at the stop is still taken, but a busy socket never falls quiet.
+        if queues.should_stop() {
+            let stop_by = *stop_by.get_or_insert_with(|| Instant::now() + LONGEST_WAIT);
+            if is_quiet || Instant::now() > stop_by {
+                break;
+            }
+        }
+    }
+    intake.reassembly.give_up();
+    intake.count_incomplete();
+    queues.close();
+}
+
+impl Intake<'_> {
+    fn take(&mut self, from: SocketAddr, datagram: &[u8]) {
+        if self.shared.roster().device(from.ip().to_canonical()).is_none() {
+            return self.shared.lose(Loss::UnknownSender, from, "no device has this address");
+        }
+        let payload = match self.reassembly.add(from, datagram, self.started.elapsed()) {
+            Ok(Some(payload)) => payload,
+            Ok(None) => return,
+            Err(error) => {
+                return self.shared.reject(Loss::Unreadable, from, &error.to_string(), datagram);
+            }
+        };
+        // The reassembly has read this header too, so it is there.
+        let ids = Segment::read(datagram).map(|own| (own.publisher, own.message));
+        if !self.queues.push(Received { from, ids: ids.unwrap_or_default(), payload }) {
+            self.shared.lose(Loss::Overflowed, from, "its device's queue is full");
+        }
+    }
+
+    fn count_incomplete(&mut self) {
+        while let Some((from, loss)) = self.reassembly.next_loss_with_sender() {
+            self.shared.reject(Loss::Unreadable, from, &loss.to_string(), &[]);
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! UDP-notif from many devices to one collector.
+//!
+//! One thread reads the socket and does nothing slow, so that the kernel drops little. A thread for
+//! each core takes turns at the devices' queues, signs, and sends.
+
+mod drops;
+mod intake;
+mod outlets;
+mod queues;
+
+use std::net::{SocketAddr, UdpSocket};
+use std::sync::Arc;
+use std::thread::JoinHandle;
+
+pub(super) use self::drops::KernelDrops;
+use self::outlets::Outlets;
+use self::queues::{Queues, Received};
+use super::counters::Loss;
+use super::shared::Shared;
+use super::{GRACE, unusable};
+use crate::transport::io_error;
+use crate::{Carrier, Result};
+
+/// The largest UDP payload that every IPv6 path carries whole.
+pub(super) const USUAL_SEGMENT_SIZE: u16 = 1232;
+
+pub(super) struct Relay {
+    shared: Arc<Shared>,
+    socket: UdpSocket,
+    address: SocketAddr,
+    outlets: Outlets,
+}
+
+pub(super) struct Running {
+    shared: Arc<Shared>,
+    queues: Arc<Queues>,
+    threads: Vec<JoinHandle<()>>,
+}
+
+impl Relay {
+    pub fn bind(
+        shared: Arc<Shared>,
+        address: SocketAddr,
+        collector: SocketAddr,
+        segment_size: u16,
+    ) -> Result<Self> {
+        if !(64..=65_507).contains(&segment_size) {
+            return Err(unusable("the segment size is from 64 to 65507 bytes"));
+        } else if collector.port() == 0 || collector.ip().is_unspecified() {
+            return Err(unusable(format!("{collector} cannot be a collector's address")));
+        }
+        let refused = |why| io_error(format!("cannot listen on {address}: {why}"));
+        let socket = UdpSocket::bind(address).map_err(refused)?;
+        let address = socket.local_addr().map_err(refused)?;
+        if is_own(collector, address) {
+            return Err(unusable(format!("{collector} is the gateway's own address")));
+        }
+        // Fleets send in bursts. The kernel grants as much of this as it is set to allow.
+        _ = socket2::SockRef::from(&socket).set_recv_buffer_size(32 << 20);
+        socket.set_read_timeout(Some(intake::LONGEST_WAIT)).map_err(refused)?;
+        if let Some(drops) = KernelDrops::of(&socket) {
+            _ = shared.kernel_drops.set(drops);
+        }
+        Ok(Self { shared, socket, address, outlets: Outlets::new(collector, segment_size) })
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    pub fn start(self) -> Result<Running> {
+        let Self { shared, socket, outlets, .. } = self;
+        let (queues, outlets) = (Arc::new(Queues::default()), Arc::new(outlets));
+        let mut running = Running { shared, queues, threads: Vec::new() };
+        running.spawn("udp-intake", move |shared, queues| intake::run(shared, queues, &socket))?;
+        for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
+            let outlets = Arc::clone(&outlets);
+            running.spawn("udp-signer", move |shared, queues| work(shared, queues, &outlets))?;
+        }
+        Ok(running)
+    }
+}
+
+/// Whether what is sent to `collector` would come back to `own`, and go round for ever.
+fn is_own(collector: SocketAddr, own: SocketAddr) -> bool {
+    let is_local = || UdpSocket::bind((collector.ip(), 0)).is_ok();
+    collector.port() == own.port()
+        && (collector.ip() == own.ip() || (own.ip().is_unspecified() && is_local()))
+}
+
+fn work(shared: &Shared, queues: &Queues, outlets: &Outlets) {
+    while let Some(mut turn) = queues.next_turn() {
+        while let Some(received) = turn.next_message() {
+            pass_on(shared, outlets, &received);
+        }
+    }
+}
+
+fn pass_on(shared: &Shared, outlets: &Outlets, received: &Received) {
+    let Received { from, ids, payload } = received;
+    // The device is looked up again, so that a reload counts for what was waiting too.
+    let roster = shared.roster();
+    let Some(origin) = roster.device(from.ip().to_canonical()) else {
+        return shared.lose(Loss::UnknownSender, from, "its device is no longer listed");
+    };
+    let Some(relayed) = shared.sign(origin, from, payload, Carrier::Envelope, None) else { return };
+    if let Err(error) = outlets.send(*from, origin.source, *ids, relayed.encoding, &relayed.bytes) {
+        shared.lose(Loss::Unsent, from, error);
+    }
+}
+
+impl Running {
+    fn spawn(
+        &mut self,
+        name: &str,
+        job: impl FnOnce(&Shared, &Queues) + Send + 'static,
+    ) -> Result<()> {
+        let (shared, queues) = (Arc::clone(&self.shared), Arc::clone(&self.queues));
+        let thread = std::thread::Builder::new().name(name.to_owned());
+        let thread = thread.spawn(move || job(&shared, &queues));
+        self.threads.push(thread.map_err(|why| io_error(format!("cannot start a thread: {why}")))?);
+        Ok(())
+    }
+
+    pub fn stop(&self) {
+        self.queues.ask_to_stop();
+    }
+
+    /// Waits for what is queued to leave. A key that hangs is left behind.
+    pub async fn finish(self) {
+        let deadline = tokio::time::Instant::now() + GRACE;
+        while !self.threads.iter().all(JoinHandle::is_finished)
+            && tokio::time::Instant::now() < deadline
+        {
+            tokio::time::sleep(std::time::Duration::from_millis(10)).await;
+        }
+    }
+}
+
+/// Also ends the threads of a gateway whose `run` was cancelled.
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.queues.ask_to_stop();
+        for received in self.queues.abandon() {
+            self.shared.lose(Loss::Overflowed, received.from, "the gateway stopped");
+        }
+    }
+}

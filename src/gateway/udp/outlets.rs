@@ -1,0 +1,119 @@
+//! Sends to the collector, from a socket of its own for each socket of a device.
+//!
+//! A collector knows a message's segments by their sender, publisher id and message id, and devices use
+//! the same ids. With these sockets the ids can stay as they were, and no two messages are mixed.
+
+use std::collections::{HashMap, VecDeque};
+use std::io;
+use std::net::{IpAddr, SocketAddr, UdpSocket};
+use std::sync::{Arc, Mutex};
+
+use rustix::process::{Resource, getrlimit};
+
+use crate::Encoding;
+use crate::sync::lock;
+use crate::transport::udp::usual_source;
+use crate::transport::udp::wire::Segment;
+
+/// A device's socket, and the address that its messages leave from.
+type Key = (SocketAddr, IpAddr);
+
+pub(super) struct Outlets {
+    collector: SocketAddr,
+    segment_size: u16,
+    most: usize,
+    open: Mutex<Open>,
+}
+
+#[derive(Default)]
+struct Open {
+    sockets: HashMap<Key, Outlet>,
+    /// The order in which they are considered for closing.
+    ring: VecDeque<Key>,
+}
+
+struct Outlet {
+    socket: Arc<UdpSocket>,
+    /// Whether it was used since it was last considered for closing.
+    is_active: bool,
+}
+
+impl Outlets {
+    pub fn new(collector: SocketAddr, segment_size: u16) -> Self {
+        // Half of the files that the process may open, and about half of Linux's ephemeral ports.
+        let files = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+        let most = (files / 2).clamp(1, 16_384) as usize;
+        Self { collector, segment_size, most, open: Mutex::default() }
+    }
+
+    pub fn send(
+        &self,
+        device: SocketAddr,
+        source: Option<IpAddr>,
+        ids: (u32, u32),
+        encoding: Encoding,
+        message: &[u8],
+    ) -> io::Result<()> {
+        let segments = Segment::split(ids, message, self.segment_size)
+            .ok_or_else(|| io::Error::other("it needs more segments than UDP-notif can number"))?;
+        let socket = self.socket((device, source.unwrap_or(usual_source(self.collector))))?;
+        for segment in segments {
+            // The socket is not connected, so a collector that is down causes no errors here.
+            socket.send_to(&segment.write(encoding), self.collector)?;
+        }
+        Ok(())
+    }
+
+    fn socket(&self, key: Key) -> io::Result<Arc<UdpSocket>> {
+        let mut open = lock(&self.open);
+        if let Some(outlet) = open.sockets.get_mut(&key) {
+            outlet.is_active = true;
+            return Ok(Arc::clone(&outlet.socket));
+        }
+        if open.sockets.len() >= self.most {
+            open.close_one();
+        }
+        let socket = Arc::new(UdpSocket::bind((key.1, 0))?);
+        // Nothing reads it, so it should hold as little as the kernel allows.
+        _ = socket2::SockRef::from(&*socket).set_recv_buffer_size(0);
+        open.sockets.insert(key, Outlet { socket: Arc::clone(&socket), is_active: false });
+        open.ring.push_back(key);
+        Ok(socket)
+    }
+}
+
+impl Open {
+    /// Spares those that are in use, so that a sender of ever new ports closes mostly its own.
+    fn close_one(&mut self) {
+        while let Some(key) = self.ring.pop_front() {
+            match self.sockets.get_mut(&key) {
+                Some(outlet) if outlet.is_active => {
+                    outlet.is_active = false;
+                    self.ring.push_back(key);
+                }
+                _ => {
+                    self.sockets.remove(&key);
+                    return;
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sender_of_ever_new_ports_leaves_a_steady_one_its_socket() {
+        let here = IpAddr::from([127, 0, 0, 1]);
+        let outlets = Outlets { most: 8, ..Outlets::new((here, 9).into(), 1232) };
+        let socket = |port: u16| outlets.socket(((here, port).into(), here)).unwrap();
+        let steady = socket(1);
+        for port in 2..100 {
+            assert!(Arc::ptr_eq(&steady, &socket(1)));
+            socket(port);
+        }
+        assert_eq!(lock(&outlets.open).sockets.len(), 8);
+    }
+}
