@@ -9,14 +9,15 @@ use super::placeholder::Leaf;
 use super::scan::{INSTANCE_DATA_SET, Sealed, Site, scan};
 use super::sign::Marker;
 use super::splice::{Slot, apply};
-use super::{Document, DocumentSigner, Input, Method, Placement};
-use crate::canonical::{Encoding, Kind, Node, Tree};
+use super::{Document, DocumentSigner, IETF_PREFIX, Input, Method, Placement};
+use crate::canonical::{Encoding, Kind, Node, Tree, xml};
 use crate::cose::Profile;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, printable};
 
 /// The leaves in a schema whose type derives from `provenance-signature`.
 ///
-/// With libyang, `SignatureLeaves::find` makes one from a context.
+/// With libyang, `SignatureLeaves::find` makes one from a context. Without it, start from the
+/// default, which is empty, and [`add`](Self::add) each leaf.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct SignatureLeaves {
     /// For each leaf, the data nodes from the top down to it.
@@ -41,7 +42,66 @@ impl SchemaName {
     }
 }
 
+/// The XML namespace of `module`, if it is listed or follows from the name.
+fn namespace_of(module: &str, namespaces: &[(&str, &str)]) -> Option<String> {
+    if let Some((_, namespace)) = namespaces.iter().find(|(name, _)| *name == module) {
+        return Some((*namespace).to_owned());
+    }
+    let is_registered = module.starts_with("ietf-") || module.starts_with("iana-");
+    is_registered.then(|| [IETF_PREFIX, module].concat())
+}
+
 impl SignatureLeaves {
+    /// Adds the leaf at `path`, which names the data nodes from the top down and has no keys.
+    ///
+    /// `namespaces` pairs each module in the path with its XML namespace. A module of the IETF or
+    /// IANA needs none. Nothing checks the path against a schema.
+    ///
+    /// ```
+    /// let mut leaves = yang_provenance::SignatureLeaves::default();
+    /// leaves.add("/example:ports/port/signature", &[("example", "urn:example")])?;
+    /// assert_eq!(leaves.paths(), ["/example:ports/example:port/example:signature"]);
+    /// # Ok::<(), yang_provenance::Error>(())
+    /// ```
+    pub fn add(&mut self, path: &str, namespaces: &[(&str, &str)]) -> Result<()> {
+        self.add_path(path, namespaces, false)
+    }
+
+    /// [`add`](Self::add), for a leaf that is part of a notification.
+    pub fn add_in_notification(&mut self, path: &str, namespaces: &[(&str, &str)]) -> Result<()> {
+        self.add_path(path, namespaces, true)
+    }
+
+    fn add_path(
+        &mut self,
+        path: &str,
+        namespaces: &[(&str, &str)],
+        is_notification: bool,
+    ) -> Result<()> {
+        let refuse = |why: &str| Error::new(ErrorKind::Config, why).about(printable(path));
+        let malformed = || refuse("not a path such as /module:container/leaf");
+        let mut steps = Vec::new();
+        let mut module = "";
+        for step in path.strip_prefix('/').ok_or_else(malformed)?.split('/') {
+            let name;
+            (module, name) = step.split_once(':').unwrap_or((module, step));
+            if !xml::is_name(module) || !xml::is_name(name) {
+                return Err(malformed());
+            }
+            let Some(namespace) = namespace_of(module, namespaces) else {
+                return Err(refuse(&format!("the namespace of {module} is not known")));
+            };
+            let (module, name) = (module.to_owned(), name.to_owned());
+            steps.push(SchemaName { module, namespace, name, is_notification });
+        }
+        // A leaf signs its parent, so it cannot stand at the top.
+        if steps.len() < 2 {
+            return Err(malformed());
+        }
+        self.paths.push(steps);
+        Ok(())
+    }
+
     /// Each leaf's schema path, with the module in every step.
     pub fn paths(&self) -> Vec<String> {
         let step = |step: &SchemaName| format!("/{}:{}", step.module, step.name);
