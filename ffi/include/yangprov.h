@@ -93,6 +93,11 @@ typedef uint32_t yangprov_result;
 typedef struct yangprov_buffer yangprov_buffer;
 
 /**
+ * The leaves in the host's schema whose type derives from provenance-signature.
+ */
+typedef struct yangprov_leaves yangprov_leaves;
+
+/**
  * A YANG module. It belongs to its plugin.
  */
 typedef struct yangprov_module yangprov_module;
@@ -123,6 +128,20 @@ typedef struct yangprov_signer yangprov_signer;
 typedef struct yangprov_verifier yangprov_verifier;
 
 /**
+ * Takes one line of a plugin's log, and its level. Both last only until it returns.
+ *
+ * It runs on the thread that called the plugin, just before that call returns and with none of the
+ * library's locks held; so on several threads at once. It may call the library. What those calls log
+ * is left out, and a later warning says how many lines that was.
+ */
+typedef void (*yangprov_log_callback)(void *context, const char *level, const char *line);
+
+/**
+ * Frees a callback's context, on the thread that used it last.
+ */
+typedef void (*yangprov_release_callback)(void *context);
+
+/**
  * Signs `message`, which is not yet hashed, and returns 0. `*signature_length` comes as the room in
  * `signature`, and must be set to what was written. For ECDSA that is r then s at fixed width, not
  * DER. Any thread that signs may call this, several at once.
@@ -132,11 +151,6 @@ typedef int (*yangprov_sign_callback)(void *context,
                                       size_t message_length,
                                       uint8_t *signature,
                                       size_t *signature_length);
-
-/**
- * Frees a callback's context, on the thread that used it last.
- */
-typedef void (*yangprov_release_callback)(void *context);
 
 #ifdef __cplusplus
 extern "C" {
@@ -166,6 +180,45 @@ const char *yangprov_last_error(void);
  * The library's version, such as "0.1.0".
  */
 const char *yangprov_version(void);
+
+/**
+ * Makes a set with no leaves.
+ */
+yangprov_result yangprov_leaves_new(yangprov_leaves **out);
+
+/**
+ * Gives a module's XML namespace, for the paths that are added afterwards. A module of the IETF or
+ * IANA needs none.
+ */
+yangprov_result yangprov_leaves_add_module(yangprov_leaves *leaves,
+                                           const char *module,
+                                           const char *module_namespace);
+
+/**
+ * Adds the leaf at `path`, such as "/example:ports/port/signature": data nodes only, and no keys.
+ * `in_notification` says that it is part of a notification. Nothing checks these against a schema.
+ */
+yangprov_result yangprov_leaves_add(yangprov_leaves *leaves,
+                                    const char *path,
+                                    bool in_notification);
+
+/**
+ * Frees a set of leaves.
+ */
+void yangprov_leaves_free(yangprov_leaves *leaves);
+
+/**
+ * Sends the plugin's log to `log`, from "error" down to `level`: "warn", "info", "debug" or "trace".
+ * With NULL for `log` the plugin is silent, as it is at first, and the other arguments are ignored.
+ *
+ * `release` may be NULL. It is called once, when this callback has been replaced or the plugin freed
+ * and no thread needs `context` any more, and not at all if this call fails.
+ */
+yangprov_result yangprov_plugin_set_log(const yangprov_plugin *plugin,
+                                        const char *level,
+                                        yangprov_log_callback log,
+                                        yangprov_release_callback release,
+                                        void *context);
 
 /**
  * The modules that the plugin needs beside those of the RFCs, from index 0 and in an order that they
@@ -224,6 +277,20 @@ yangprov_result yangprov_notification_new(const uint8_t *data,
                                           yangprov_notification **out);
 
 /**
+ * Chooses how it carries its signature when it is emitted: "envelope", which is the default, or
+ * "annotation". That keeps the header of RFC 5277 or RESTCONF, for clients that know no envelope.
+ * Its signature is always bound, and holds the hostname and the sequence number.
+ */
+yangprov_result yangprov_notification_set_carrier(yangprov_notification *notification,
+                                                  const char *carrier);
+
+/**
+ * The notification under the header of RFC 5277 (XML) or RESTCONF, with no signature added.
+ */
+yangprov_result yangprov_notification_without_envelope(const yangprov_notification *notification,
+                                                       yangprov_buffer **out);
+
+/**
  * Frees a notification.
  */
 void yangprov_notification_free(yangprov_notification *notification);
@@ -236,8 +303,9 @@ yangprov_result yangprov_plugin_new(const yangprov_signer *signer,
                                     yangprov_plugin **out);
 
 /**
- * Writes the envelope around `notification` with the next sequence number, and signs it. Send the
- * bytes as they are. A call that fails has used its number, so receivers see the gap.
+ * Writes the envelope around `notification` with the next sequence number, and signs it; or uses
+ * the notification's other carrier. Send the bytes as they are.
+ * A call that fails has used its number, so receivers see the gap.
  */
 yangprov_result yangprov_plugin_emit(const yangprov_plugin *plugin,
                                      const yangprov_notification *notification,
@@ -259,6 +327,25 @@ yangprov_result yangprov_plugin_sign_envelope(const yangprov_plugin *plugin,
                                               const uint8_t *envelope,
                                               size_t length,
                                               yangprov_buffer **out);
+
+/**
+ * Fills the signature leaves in a reply or a file, from the inside out, and then signs the root if it
+ * is an envelope or an instance-data-set. While signing is off the document comes back unchanged.
+ */
+yangprov_result yangprov_plugin_fill(const yangprov_plugin *plugin,
+                                     const uint8_t *document,
+                                     size_t length,
+                                     const yangprov_leaves *leaves,
+                                     yangprov_buffer **out);
+
+/**
+ * Fills the signature leaves of `notification` in place, and those in the data of a push-update.
+ * Call it before emitting. The notification stays as it was after a failure, while signing is off,
+ * and in the profile "reference".
+ */
+yangprov_result yangprov_plugin_fill_notification(const yangprov_plugin *plugin,
+                                                  yangprov_notification *notification,
+                                                  const yangprov_leaves *leaves);
 
 /**
  * The plugin's part of system-capabilities as it is now, in "xml", "json" or "cbor". Merge it into
@@ -348,6 +435,28 @@ yangprov_result yangprov_signer_set_binding(yangprov_signer *signer, bool bind);
 yangprov_result yangprov_signer_add_sids(yangprov_signer *signer, const char *file);
 
 /**
+ * Sets one limit on the documents that it signs: "bytes", "depth", "nodes", "name-bytes",
+ * "signatures", "countersignatures" or "passes". A plugin that is made afterwards has it too.
+ */
+yangprov_result yangprov_signer_set_limit(yangprov_signer *signer, const char *name, size_t value);
+
+/**
+ * Signs a document by `method`: "envelope", "leaf", "instance-data" or "annotation".
+ *
+ * `path` selects the node to sign, such as "/interfaces/interface[name='eth0']", or is NULL for the
+ * root. The last two are NULL unless the method is "leaf". Then `leaf` is "module:name", and
+ * `leaf_namespace` is that module's in XML, or NULL for a module of the IETF or IANA.
+ */
+yangprov_result yangprov_signer_sign(const yangprov_signer *signer,
+                                     const uint8_t *document,
+                                     size_t length,
+                                     const char *method,
+                                     const char *path,
+                                     const char *leaf,
+                                     const char *leaf_namespace,
+                                     yangprov_buffer **out);
+
+/**
  * The public key in PEM. A signer from a callback has none.
  */
 yangprov_result yangprov_signer_public_key(const yangprov_signer *signer, yangprov_buffer **out);
@@ -383,6 +492,13 @@ yangprov_result yangprov_verifier_require_binding(yangprov_verifier *verifier, b
  * Reads a .sid file, or each one in a folder, for CBOR.
  */
 yangprov_result yangprov_verifier_add_sids(yangprov_verifier *verifier, const char *file);
+
+/**
+ * Sets one limit on the documents that it reads. The names are those of yangprov_signer_set_limit.
+ */
+yangprov_result yangprov_verifier_set_limit(yangprov_verifier *verifier,
+                                            const char *name,
+                                            size_t value);
 
 /**
  * Returns YANGPROV_RESULT_OK only for a valid document. `report` may be NULL. It is set after that

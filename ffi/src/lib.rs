@@ -4,6 +4,9 @@
 
 mod buffer;
 mod call;
+mod leaves;
+mod limits;
+mod log;
 mod modules;
 mod notification;
 mod plugin;

@@ -1,11 +1,13 @@
 //! A notification that is read once and may be emitted many times.
 
+use std::ffi::c_char;
 use std::mem::MaybeUninit;
 use std::time::{Duration, SystemTime};
 
 use yang_provenance::Notification;
 
-use crate::call::{bytes, guard, invalid, make, yangprov_result};
+use crate::buffer::yangprov_buffer;
+use crate::call::{bytes, call, guard, invalid, make, need, optional, text, yangprov_result};
 
 /// What goes into an envelope's contents, and when it happened.
 pub struct yangprov_notification(pub(crate) Notification);
@@ -32,6 +34,34 @@ pub unsafe extern "C" fn yangprov_notification_new(
             notification.event_time(time.ok_or_else(|| invalid("event_time is too late"))?)?,
         ))
     })
+}
+
+/// Chooses how it carries its signature when it is emitted: "envelope", which is the default, or
+/// "annotation". That keeps the header of RFC 5277 or RESTCONF, for clients that know no envelope.
+/// Its signature is always bound, and holds the hostname and the sequence number.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn yangprov_notification_set_carrier(
+    notification: Option<&mut yangprov_notification>,
+    carrier: *const c_char,
+) -> yangprov_result {
+    call(|| {
+        // SAFETY: the header's contract.
+        let carrier = text(unsafe { optional(carrier) }, "carrier")?.parse()?;
+        let slot = &mut need(notification, "notification")?.0;
+        // The builder takes the notification itself, so another holds its place meanwhile.
+        let own = std::mem::replace(slot, Notification::new(b"<a/>")?);
+        *slot = own.carrier(carrier);
+        Ok(())
+    })
+}
+
+/// The notification under the header of RFC 5277 (XML) or RESTCONF, with no signature added.
+#[unsafe(no_mangle)]
+pub extern "C" fn yangprov_notification_without_envelope(
+    notification: Option<&yangprov_notification>,
+    out: Option<&mut MaybeUninit<Option<Box<yangprov_buffer>>>>,
+) -> yangprov_result {
+    make(out, || Ok(yangprov_buffer::new(need(notification, "notification")?.0.without_envelope())))
 }
 
 /// Frees a notification.

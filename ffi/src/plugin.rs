@@ -7,7 +7,9 @@ use std::sync::Arc;
 use yang_provenance::Plugin;
 
 use crate::buffer::yangprov_buffer;
-use crate::call::{bytes, call, guard, make, need, optional, text, yangprov_result};
+use crate::call::{Result, bytes, call, guard, make, need, optional, text, yangprov_result};
+use crate::leaves::yangprov_leaves;
+use crate::log::Log;
 use crate::modules::yangprov_module;
 use crate::notification::yangprov_notification;
 use crate::signer::yangprov_signer;
@@ -15,12 +17,18 @@ use crate::signer::yangprov_signer;
 /// Signs a publisher's notifications. All its functions but _free are safe on any thread at any time.
 pub struct yangprov_plugin {
     plugin: Plugin,
+    pub(crate) log: Log,
     pub(crate) modules: Vec<yangprov_module>,
     pub(crate) library_module: yangprov_module,
 }
 
-fn inside(plugin: Option<&yangprov_plugin>) -> crate::call::Result<&Plugin> {
-    Ok(&need(plugin, "plugin")?.plugin)
+/// Whatever can log goes through here, so that the host hears what it logs.
+fn with<T>(
+    plugin: Option<&yangprov_plugin>,
+    work: impl FnOnce(&Plugin) -> yang_provenance::Result<T>,
+) -> Result<T> {
+    let own = need(plugin, "plugin")?;
+    Ok(own.log.around(|| work(&own.plugin))?)
 }
 
 /// Makes a plugin that is enabled, and writes `hostname` into each envelope.
@@ -37,13 +45,15 @@ pub unsafe extern "C" fn yangprov_plugin_new(
         Ok(yangprov_plugin {
             modules: plugin.modules().iter().map(yangprov_module::new).collect(),
             library_module: yangprov_module::new(&plugin.library_module()),
+            log: Log::default(),
             plugin,
         })
     })
 }
 
-/// Writes the envelope around `notification` with the next sequence number, and signs it. Send the
-/// bytes as they are. A call that fails has used its number, so receivers see the gap.
+/// Writes the envelope around `notification` with the next sequence number, and signs it; or uses
+/// the notification's other carrier. Send the bytes as they are.
+/// A call that fails has used its number, so receivers see the gap.
 #[unsafe(no_mangle)]
 pub extern "C" fn yangprov_plugin_emit(
     plugin: Option<&yangprov_plugin>,
@@ -51,7 +61,8 @@ pub extern "C" fn yangprov_plugin_emit(
     out: Option<&mut MaybeUninit<Option<Box<yangprov_buffer>>>>,
 ) -> yangprov_result {
     make(out, || {
-        Ok(yangprov_buffer::new(inside(plugin)?.emit(&need(notification, "notification")?.0)?))
+        let notification = &need(notification, "notification")?.0;
+        with(plugin, |plugin| plugin.emit(notification)).map(yangprov_buffer::new)
     })
 }
 
@@ -66,7 +77,8 @@ pub extern "C" fn yangprov_plugin_emit_numbered(
 ) -> yangprov_result {
     make(out, || {
         let notification = &need(notification, "notification")?.0;
-        Ok(yangprov_buffer::new(inside(plugin)?.emit_numbered(notification, sequence_number)?))
+        with(plugin, |plugin| plugin.emit_numbered(notification, sequence_number))
+            .map(yangprov_buffer::new)
     })
 }
 
@@ -81,7 +93,45 @@ pub unsafe extern "C" fn yangprov_plugin_sign_envelope(
     make(out, || {
         // SAFETY: the header's contract.
         let envelope = unsafe { bytes(envelope, length, "envelope") }?;
-        Ok(yangprov_buffer::new(inside(plugin)?.sign_envelope(envelope)?))
+        with(plugin, |plugin| plugin.sign_envelope(envelope)).map(yangprov_buffer::new)
+    })
+}
+
+/// Fills the signature leaves in a reply or a file, from the inside out, and then signs the root if it
+/// is an envelope or an instance-data-set. While signing is off the document comes back unchanged.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn yangprov_plugin_fill(
+    plugin: Option<&yangprov_plugin>,
+    document: *const u8,
+    length: usize,
+    leaves: Option<&yangprov_leaves>,
+    out: Option<&mut MaybeUninit<Option<Box<yangprov_buffer>>>>,
+) -> yangprov_result {
+    make(out, || {
+        // SAFETY: the header's contract.
+        let document = unsafe { bytes(document, length, "document") }?;
+        let leaves = &need(leaves, "leaves")?.leaves;
+        with(plugin, |plugin| plugin.fill(document, leaves)).map(yangprov_buffer::new)
+    })
+}
+
+/// Fills the signature leaves of `notification` in place, and those in the data of a push-update.
+/// Call it before emitting. The notification stays as it was after a failure, while signing is off,
+/// and in the profile "reference".
+#[unsafe(no_mangle)]
+pub extern "C" fn yangprov_plugin_fill_notification(
+    plugin: Option<&yangprov_plugin>,
+    notification: Option<&mut yangprov_notification>,
+    leaves: Option<&yangprov_leaves>,
+) -> yangprov_result {
+    call(|| {
+        let notification = &mut need(notification, "notification")?.0;
+        let leaves = &need(leaves, "leaves")?.leaves;
+        if let Some(filled) = with(plugin, |plugin| plugin.fill_notification(notification, leaves))?
+        {
+            *notification = filled;
+        }
+        Ok(())
     })
 }
 
@@ -96,7 +146,7 @@ pub unsafe extern "C" fn yangprov_plugin_capability(
     make(out, || {
         // SAFETY: the header's contract.
         let encoding = text(unsafe { optional(encoding) }, "encoding")?.parse()?;
-        Ok(yangprov_buffer::new(inside(plugin)?.capability(encoding)))
+        with(plugin, |plugin| Ok(yangprov_buffer::new(plugin.capability(encoding))))
     })
 }
 
@@ -106,13 +156,18 @@ pub extern "C" fn yangprov_plugin_set_enabled(
     plugin: Option<&yangprov_plugin>,
     enabled: bool,
 ) -> yangprov_result {
-    call(|| inside(plugin).map(|plugin| plugin.set_enabled(enabled)))
+    call(|| {
+        with(plugin, |plugin| {
+            plugin.set_enabled(enabled);
+            Ok(())
+        })
+    })
 }
 
 /// Whether signing is on.
 #[unsafe(no_mangle)]
 pub extern "C" fn yangprov_plugin_is_enabled(plugin: Option<&yangprov_plugin>) -> bool {
-    guard(|| inside(plugin).is_ok_and(Plugin::is_enabled))
+    guard(|| plugin.is_some_and(|own| own.plugin.is_enabled()))
 }
 
 /// Changes the name in each envelope.
@@ -121,8 +176,11 @@ pub unsafe extern "C" fn yangprov_plugin_set_hostname(
     plugin: Option<&yangprov_plugin>,
     hostname: *const c_char,
 ) -> yangprov_result {
-    // SAFETY: the header's contract.
-    call(|| Ok(inside(plugin)?.set_hostname(text(unsafe { optional(hostname) }, "hostname")?)?))
+    call(|| {
+        // SAFETY: the header's contract.
+        let hostname = text(unsafe { optional(hostname) }, "hostname")?;
+        with(plugin, |plugin| plugin.set_hostname(hostname))
+    })
 }
 
 /// Signs with the key and kid of `signer` from now on; the plugin keeps its other settings. If the
@@ -134,20 +192,20 @@ pub extern "C" fn yangprov_plugin_rotate(
 ) -> yangprov_result {
     call(|| {
         let signer = need(signer, "signer")?;
-        Ok(inside(plugin)?.rotate(Arc::clone(&signer.key), signer.kid.clone())?)
+        with(plugin, |plugin| plugin.rotate(Arc::clone(&signer.key), signer.kid.clone()))
     })
 }
 
 /// The number of messages that were signed.
 #[unsafe(no_mangle)]
 pub extern "C" fn yangprov_plugin_signed_count(plugin: Option<&yangprov_plugin>) -> u64 {
-    guard(|| inside(plugin).map_or(0, |plugin| plugin.counters().signed))
+    guard(|| plugin.map_or(0, |own| own.plugin.counters().signed))
 }
 
 /// The number of messages for which the host got an error instead.
 #[unsafe(no_mangle)]
 pub extern "C" fn yangprov_plugin_failed_count(plugin: Option<&yangprov_plugin>) -> u64 {
-    guard(|| inside(plugin).map_or(0, |plugin| plugin.counters().failed))
+    guard(|| plugin.map_or(0, |own| own.plugin.counters().failed))
 }
 
 /// Frees a plugin that no thread is using.

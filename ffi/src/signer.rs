@@ -4,12 +4,15 @@ use std::ffi::{c_char, c_int, c_void};
 use std::mem::MaybeUninit;
 use std::sync::Arc;
 
-use yang_provenance::{Algorithm, DocumentSigner, Error, ErrorKind, Profile, Sids, Signer};
+use yang_provenance::{
+    Algorithm, DocumentSigner, Error, ErrorKind, Limits, Method, Placement, Profile, Sids, Signer,
+};
 
 use crate::buffer::yangprov_buffer;
 use crate::call::{
     Result, bytes, call, guard, invalid, make, need, optional, path, text, yangprov_result,
 };
+use crate::limits::with_limit;
 
 /// A private key, its kid, and how it signs.
 pub struct yangprov_signer {
@@ -18,16 +21,24 @@ pub struct yangprov_signer {
     profile: Profile,
     bind: bool,
     sids: Sids,
+    limits: Limits,
 }
 
 impl yangprov_signer {
     fn new(key: Arc<dyn Signer>, kid: &[u8]) -> Self {
-        Self { key, kid: kid.to_vec(), profile: Profile::default(), bind: false, sids: Sids::new() }
+        Self {
+            key,
+            kid: kid.to_vec(),
+            profile: Profile::default(),
+            bind: false,
+            sids: Sids::new(),
+            limits: Limits::default(),
+        }
     }
 
     pub(crate) fn for_documents(&self) -> DocumentSigner {
         let signer = DocumentSigner::new(Arc::clone(&self.key), self.kid.clone());
-        signer.profile(self.profile).bind(self.bind).sids(self.sids.clone())
+        signer.profile(self.profile).bind(self.bind).sids(self.sids.clone()).limits(self.limits)
     }
 }
 
@@ -174,6 +185,77 @@ pub unsafe extern "C" fn yangprov_signer_add_sids(
 ) -> yangprov_result {
     // SAFETY: the header's contract.
     call(|| Ok(need(signer, "signer")?.sids.add_path(path(unsafe { optional(file) }, "file")?)?))
+}
+
+/// Sets one limit on the documents that it signs: "bytes", "depth", "nodes", "name-bytes",
+/// "signatures", "countersignatures" or "passes". A plugin that is made afterwards has it too.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn yangprov_signer_set_limit(
+    signer: Option<&mut yangprov_signer>,
+    name: *const c_char,
+    value: usize,
+) -> yangprov_result {
+    call(|| {
+        let signer = need(signer, "signer")?;
+        // SAFETY: the header's contract.
+        signer.limits = with_limit(signer.limits, text(unsafe { optional(name) }, "name")?, value)?;
+        Ok(())
+    })
+}
+
+/// Signs a document by `method`: "envelope", "leaf", "instance-data" or "annotation".
+///
+/// `path` selects the node to sign, such as "/interfaces/interface[name='eth0']", or is NULL for the
+/// root. The last two are NULL unless the method is "leaf". Then `leaf` is "module:name", and
+/// `leaf_namespace` is that module's in XML, or NULL for a module of the IETF or IANA.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn yangprov_signer_sign(
+    signer: Option<&yangprov_signer>,
+    document: *const u8,
+    length: usize,
+    method: *const c_char,
+    path: *const c_char,
+    leaf: *const c_char,
+    leaf_namespace: *const c_char,
+    out: Option<&mut MaybeUninit<Option<Box<yangprov_buffer>>>>,
+) -> yangprov_result {
+    make(out, || {
+        // SAFETY: the header's contract.
+        let (document, placement) = unsafe {
+            (
+                bytes(document, length, "document")?,
+                placement(
+                    optional(method),
+                    optional(path),
+                    optional(leaf),
+                    optional(leaf_namespace),
+                )?,
+            )
+        };
+        Ok(yangprov_buffer::new(
+            need(signer, "signer")?.for_documents().sign(document, &placement)?,
+        ))
+    })
+}
+
+fn placement(
+    method: Option<&[u8]>,
+    path: Option<&[u8]>,
+    leaf: Option<&[u8]>,
+    namespace: Option<&[u8]>,
+) -> Result<Placement> {
+    let mut placement = match text(method, "method")?.parse()? {
+        Method::Leaf => Placement::leaf(text(leaf, "leaf")?),
+        method if leaf.is_none() && namespace.is_none() => Placement::new(method),
+        method => return Err(invalid(format!("the method {method} takes no leaf"))),
+    };
+    if namespace.is_some() {
+        placement = placement.namespace(text(namespace, "leaf_namespace")?);
+    }
+    if path.is_some() {
+        placement = placement.at(text(path, "path")?);
+    }
+    Ok(placement)
 }
 
 /// The public key in PEM. A signer from a callback has none.

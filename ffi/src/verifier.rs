@@ -3,15 +3,32 @@
 use std::ffi::{CString, c_char};
 use std::mem::MaybeUninit;
 
-use yang_provenance::{PublicKey, Sids, TrustStore, Verifier};
+use yang_provenance::{Limits, PublicKey, Sids, TrustStore, Verifier};
 
 use crate::call::{
     Failure, Result, bytes, c_string, call, guard, make, need, optional, path, text,
     yangprov_result,
 };
+use crate::limits::with_limit;
 
 /// Checks the signatures in documents.
-pub struct yangprov_verifier(Verifier, Sids);
+pub struct yangprov_verifier {
+    verifier: Verifier,
+    settings: Settings,
+}
+
+/// What C sets piece by piece, and a `Verifier` takes only whole.
+#[derive(Default)]
+struct Settings {
+    sids: Sids,
+    limits: Limits,
+}
+
+impl yangprov_verifier {
+    fn new(verifier: Verifier) -> Self {
+        Self { verifier, settings: Settings::default() }
+    }
+}
 
 /// What a verifier found in one document.
 pub struct yangprov_report {
@@ -30,7 +47,7 @@ pub unsafe extern "C" fn yangprov_verifier_from_key(
     make(out, || {
         // SAFETY: the header's contract.
         let key = PublicKey::from_bytes(unsafe { bytes(key, length, "key") }?, None)?;
-        Ok(yangprov_verifier(Verifier::with_key(key), Sids::new()))
+        Ok(yangprov_verifier::new(Verifier::with_key(key)))
     })
 }
 
@@ -43,17 +60,17 @@ pub unsafe extern "C" fn yangprov_verifier_from_trust_store(
     make(out, || {
         // SAFETY: the header's contract.
         let store = TrustStore::from_file(path(unsafe { optional(file) }, "file")?)?;
-        Ok(yangprov_verifier(Verifier::new(store), Sids::new()))
+        Ok(yangprov_verifier::new(Verifier::new(store)))
     })
 }
 
 fn change(
     verifier: Option<&mut yangprov_verifier>,
-    how: impl FnOnce(Verifier, &mut Sids) -> Result<Verifier>,
+    how: impl FnOnce(Verifier, &mut Settings) -> Result<Verifier>,
 ) -> yangprov_result {
     call(|| {
-        let yangprov_verifier(verifier, sids) = need(verifier, "verifier")?;
-        how(verifier.clone(), sids).map(|changed| *verifier = changed)
+        let yangprov_verifier { verifier, settings } = need(verifier, "verifier")?;
+        how(verifier.clone(), settings).map(|changed| *verifier = changed)
     })
 }
 
@@ -85,8 +102,23 @@ pub unsafe extern "C" fn yangprov_verifier_add_sids(
 ) -> yangprov_result {
     // SAFETY: the header's contract.
     let file = unsafe { optional(file) };
-    change(verifier, |own, sids| {
+    change(verifier, |own, Settings { sids, .. }| {
         Ok(sids.add_path(path(file, "file")?).map(|()| own.sids(sids.clone()))?)
+    })
+}
+
+/// Sets one limit on the documents that it reads. The names are those of yangprov_signer_set_limit.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn yangprov_verifier_set_limit(
+    verifier: Option<&mut yangprov_verifier>,
+    name: *const c_char,
+    value: usize,
+) -> yangprov_result {
+    // SAFETY: the header's contract.
+    let name = unsafe { optional(name) };
+    change(verifier, |own, Settings { limits, .. }| {
+        *limits = with_limit(*limits, text(name, "name")?, value)?;
+        Ok(own.limits(*limits))
     })
 }
 
@@ -103,7 +135,7 @@ pub unsafe extern "C" fn yangprov_verifier_verify(
         let out = report.map(|out| out.write(None));
         // SAFETY: the header's contract.
         let found = need(verifier, "verifier")?
-            .0
+            .verifier
             .verify(unsafe { bytes(document, length, "document") }?)?;
         if let Some(out) = out {
             let [verdict, text, json] =

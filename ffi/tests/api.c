@@ -17,6 +17,8 @@
 
 static const char EVENT[] = "{\"example:link-down\":{\"name\":\"eth0\"}}";
 static const char ENVELOPE[] = "{\"ietf-yp-notification:envelope\":{\"contents\":{\"a:b\":{}}}}";
+static const char PORTS[] =
+    "<ports xmlns=\"urn:example\"><port><name>a</name></port><port><name>b</name></port></ports>";
 static yangprov_signer *signer;
 static yangprov_plugin *plugin;
 static yangprov_verifier *verifier;
@@ -126,6 +128,225 @@ static void a_callback(void)
     yangprov_verifier_free(checker);
 }
 
+/* Whether the verifier finds this in its report on `document`, which it then frees. */
+static bool reports(yangprov_buffer *document, const char *verdict, const char *text)
+{
+    yangprov_report *report;
+
+    (void)yangprov_verifier_verify(verifier, BYTES(document), &report);
+    CHECK(report);
+    bool found = !strcmp(yangprov_report_verdict(report), verdict) &&
+                 strstr(yangprov_report_json(report), text);
+    if (!found)
+        fprintf(stderr, "%s\n", yangprov_report_json(report));
+    yangprov_report_free(report);
+    yangprov_buffer_free(document);
+    return found;
+}
+
+static void the_plain_header_and_the_annotation(void)
+{
+    static const char plain[] =
+        "<notification xmlns=\"urn:ietf:params:xml:ns:netconf:notification:1.0\">"
+        "<eventTime>1970-01-01T00:00:01.000000Z</eventTime><up xmlns=\"urn:example\"/></notification>";
+    yangprov_notification *own;
+    yangprov_buffer *wire;
+
+    GIVES(OK, yangprov_notification_new(TEXT("<up xmlns=\"urn:example\"/>"), 1000000, &own));
+    GIVES(OK, yangprov_notification_set_carrier(own, "annotation"));
+    GIVES(INVALID_ARGUMENT, yangprov_notification_set_carrier(own, "pigeon"));
+    GIVES(OK, yangprov_notification_without_envelope(own, &wire));
+    CHECK(!strcmp((const char *)yangprov_buffer_data(wire), plain));
+    yangprov_buffer_free(wire);
+
+    GIVES(OK, yangprov_plugin_emit_numbered(plugin, own, 4711, &wire));
+    CHECK(HAS(wire, "<notification ") && HAS(wire, "<up ") && reports(wire, "valid", ":4711"));
+    GIVES(OK, yangprov_notification_set_carrier(own, "envelope"));
+    GIVES(OK, yangprov_plugin_emit(plugin, own, &wire));
+    CHECK(HAS(wire, "<envelope ") && reports(wire, "valid", "\"method\":\"envelope\""));
+
+    GIVES(NULL_ARGUMENT, yangprov_notification_set_carrier(own, NULL));
+    GIVES(NULL_ARGUMENT, yangprov_notification_set_carrier(NULL, "envelope"));
+    GIVES(NULL_ARGUMENT, yangprov_notification_without_envelope(NULL, &wire));
+    yangprov_notification_free(own);
+}
+
+static void the_four_methods(void)
+{
+    static const char set[] = "{\"ietf-yang-instance-data:instance-data-set\":{\"content-data\":{}}}";
+    yangprov_buffer *out;
+
+    GIVES(OK, yangprov_signer_sign(signer, TEXT(EVENT), "envelope", NULL, NULL, NULL, &out));
+    CHECK(reports(out, "valid", "\"method\":\"envelope\""));
+    GIVES(OK, yangprov_signer_sign(signer, TEXT(set), "instance-data", NULL, NULL, NULL, &out));
+    CHECK(reports(out, "valid", "\"method\":\"instance-data\""));
+    GIVES(OK, yangprov_signer_sign(signer, TEXT(PORTS), "leaf", NULL, "seal:mark", "urn:seal", &out));
+    CHECK(HAS(out, "<mark xmlns=\"urn:seal\">") && reports(out, "valid", "\"method\":\"leaf\""));
+    GIVES(OK, yangprov_signer_sign(signer, TEXT(PORTS), "annotation", "/ports/port[name='b']", NULL, NULL, &out));
+    CHECK(HAS(out, "<port><name>a") && reports(out, "partial", "\"method\":\"annotation\""));
+
+    GIVES(PLACEMENT, yangprov_signer_sign(signer, TEXT(PORTS), "annotation", "/absent", NULL, NULL, &out));
+    GIVES(INVALID_ARGUMENT, yangprov_signer_sign(signer, TEXT(PORTS), "wax", NULL, NULL, NULL, &out));
+    GIVES(INVALID_ARGUMENT, yangprov_signer_sign(signer, TEXT(PORTS), "annotation", NULL, "a:b", NULL, &out));
+    GIVES(NULL_ARGUMENT, yangprov_signer_sign(signer, TEXT(PORTS), "leaf", NULL, NULL, NULL, &out));
+    GIVES(NULL_ARGUMENT, yangprov_signer_sign(signer, TEXT(PORTS), NULL, NULL, NULL, NULL, &out));
+    GIVES(NULL_ARGUMENT, yangprov_signer_sign(NULL, TEXT(EVENT), "envelope", NULL, NULL, NULL, &out));
+}
+
+static void signature_leaves(void)
+{
+    static const char *const wrong[] = {
+        "", "/", "/example:top", "example:a/b", "/a/b", "/example:a//b", "/example:a[k='1']/b", "/other:a/b",
+    };
+    yangprov_leaves *leaves;
+    yangprov_notification *own;
+    yangprov_buffer *out;
+
+    GIVES(OK, yangprov_leaves_new(&leaves));
+    GIVES(OK, yangprov_leaves_add_module(leaves, "example", "urn:example"));
+    GIVES(OK, yangprov_leaves_add(leaves, "/example:ports/port/ietf-seal:mark", false));
+    GIVES(OK, yangprov_leaves_add(leaves, "/example:ports/whole", false));
+    GIVES(OK, yangprov_leaves_add(leaves, "/example:link-down/proof", true));
+    for (size_t i = 0; i < sizeof wrong / sizeof *wrong; i++)
+        GIVES(INVALID_ARGUMENT, yangprov_leaves_add(leaves, wrong[i], false));
+
+    GIVES(OK, yangprov_plugin_fill(plugin, TEXT(PORTS), leaves, &out));
+    CHECK(HAS(out, "a</name><mark xmlns=\"urn:ietf:params:xml:ns:yang:ietf-seal\">"));
+    CHECK(HAS(out, "b</name><mark") && HAS(out, "</port><whole"));
+    CHECK(reports(out, "valid", "\"method\":\"leaf\""));
+
+    GIVES(OK, yangprov_notification_new(TEXT(EVENT), 1000000, &own));
+    GIVES(OK, yangprov_plugin_fill_notification(plugin, own, leaves));
+    GIVES(OK, yangprov_plugin_emit(plugin, own, &out));
+    CHECK(HAS(out, "1970-01-01T00:00:01") && HAS(out, "proof\":\""));
+    CHECK(reports(out, "valid", "\"method\":\"leaf\""));
+    yangprov_notification_free(own);
+
+    /* Data that only looks like a notification has no leaf there. */
+    GIVES(OK, yangprov_notification_new(TEXT(PORTS), 0, &own));
+    GIVES(OK, yangprov_plugin_fill_notification(plugin, own, leaves));
+    GIVES(OK, yangprov_notification_without_envelope(own, &out));
+    CHECK(HAS(out, PORTS));
+    yangprov_buffer_free(out);
+
+    GIVES(MALFORMED, yangprov_plugin_fill(plugin, TEXT("<a>"), leaves, &out));
+    GIVES(NULL_ARGUMENT, yangprov_plugin_fill(plugin, TEXT(PORTS), NULL, &out));
+    GIVES(NULL_ARGUMENT, yangprov_plugin_fill_notification(plugin, NULL, leaves));
+    GIVES(NULL_ARGUMENT, yangprov_plugin_fill_notification(NULL, own, leaves));
+    GIVES(NULL_ARGUMENT, yangprov_leaves_new(NULL));
+    GIVES(NULL_ARGUMENT, yangprov_leaves_add_module(leaves, "example", NULL));
+    GIVES(NULL_ARGUMENT, yangprov_leaves_add(NULL, "/ietf-a:b/c", false));
+    yangprov_notification_free(own);
+    yangprov_leaves_free(leaves);
+    yangprov_leaves_free(NULL);
+}
+
+static void limits(const char *key, const char *store)
+{
+    static const char *const names[] = {"bytes", "depth", "nodes", "name-bytes", "signatures"};
+    yangprov_signer *small;
+    yangprov_verifier *strict;
+    yangprov_plugin *host;
+    yangprov_buffer *wire, *out;
+
+    GIVES(OK, yangprov_plugin_emit(plugin, event, &wire));
+    GIVES(OK, yangprov_verifier_from_trust_store(store, &strict));
+    for (size_t i = 0; i < sizeof names / sizeof *names; i++) {
+        GIVES(OK, yangprov_verifier_set_limit(strict, names[i], 0));
+        /* Setting another limit keeps this one. */
+        GIVES(OK, yangprov_verifier_set_limit(strict, "countersignatures", 0));
+        GIVES(LIMIT, yangprov_verifier_verify(strict, BYTES(wire), NULL));
+        GIVES(OK, yangprov_verifier_set_limit(strict, names[i], SIZE_MAX));
+        GIVES(OK, yangprov_verifier_verify(strict, BYTES(wire), NULL));
+    }
+    GIVES(OK, yangprov_verifier_set_limit(strict, "passes", 0));
+    GIVES(LIMIT, yangprov_verifier_verify(strict, BYTES(wire), NULL));
+
+    GIVES(OK, yangprov_signer_open(key, NULL, NULL, TEXT("one"), &small));
+    GIVES(OK, yangprov_signer_set_limit(small, "bytes", 20));
+    GIVES(LIMIT, yangprov_signer_sign(small, TEXT(EVENT), "annotation", NULL, NULL, NULL, &out));
+    GIVES(OK, yangprov_plugin_new(small, "r1", &host));
+    GIVES(LIMIT, yangprov_plugin_emit(host, event, &out));
+
+    GIVES(INVALID_ARGUMENT, yangprov_signer_set_limit(small, "speed", 1));
+    GIVES(NULL_ARGUMENT, yangprov_signer_set_limit(NULL, "bytes", 1));
+    GIVES(NULL_ARGUMENT, yangprov_verifier_set_limit(strict, NULL, 1));
+    yangprov_plugin_free(host);
+    yangprov_signer_free(small);
+    yangprov_verifier_free(strict);
+    yangprov_buffer_free(wire);
+}
+
+struct journal {
+    char text[512];
+    int releases;
+    /* If it is set, the callback emits through it. */
+    yangprov_plugin *echo;
+};
+
+static void note(void *context, const char *level, const char *line)
+{
+    struct journal *journal = context;
+    size_t used = strlen(journal->text);
+    yangprov_buffer *wire;
+
+    snprintf(journal->text + used, sizeof journal->text - used, "%s: %s\n", level, line);
+    if (journal->echo) {
+        GIVES(OK, yangprov_plugin_emit(journal->echo, event, &wire));
+        yangprov_buffer_free(wire);
+        GIVES(NULL_ARGUMENT, yangprov_plugin_set_enabled(NULL, true));
+    }
+}
+
+static void close_journal(void *context)
+{
+    ((struct journal *)context)->releases++;
+}
+
+static void logs(void)
+{
+    struct journal first = {0}, second = {0};
+    yangprov_plugin *host;
+    yangprov_buffer *wire;
+
+    GIVES(OK, yangprov_plugin_new(signer, "r1", &host));
+    GIVES(INVALID_ARGUMENT, yangprov_plugin_set_log(host, "loud", note, close_journal, &first));
+    GIVES(NULL_ARGUMENT, yangprov_plugin_set_log(host, NULL, note, close_journal, &first));
+    GIVES(NULL_ARGUMENT, yangprov_plugin_set_log(NULL, "info", note, close_journal, &first));
+    GIVES(OK, yangprov_plugin_set_log(host, "info", note, close_journal, &first));
+
+    /* Neither another plugin's lines come, nor those below the level. */
+    GIVES(OK, yangprov_plugin_rotate(plugin, signer));
+    GIVES(OK, yangprov_plugin_emit(host, event, &wire));
+    yangprov_buffer_free(wire);
+    GIVES(OK, yangprov_plugin_rotate(host, signer));
+    CHECK(!strcmp(first.text, "info: the signing key was rotated kid=\"one\"\n") && !first.releases);
+
+    /* A callback that uses the plugin does not recurse, and leaves the caller's error alone. */
+    second.echo = host;
+    GIVES(OK, yangprov_plugin_set_log(host, "trace", note, close_journal, &second));
+    GIVES(PLACEMENT, yangprov_plugin_sign_envelope(host, TEXT(EVENT), &wire));
+    CHECK(strstr(second.text, "warn: a message could not be signed error=") == second.text);
+    CHECK(strstr(second.text, yangprov_last_error()));
+    CHECK(strstr(second.text, "\nwarn: log lines were left out count=1\n") && !strstr(second.text, "trace"));
+
+    GIVES(OK, yangprov_plugin_set_log(host, NULL, NULL, NULL, NULL));
+    second.text[0] = 0;
+    GIVES(OK, yangprov_plugin_set_enabled(host, false));
+    CHECK(!second.text[0] && first.releases == 1 && second.releases == 1);
+    GIVES(OK, yangprov_plugin_set_log(host, "warn", note, close_journal, &first));
+    yangprov_plugin_free(host);
+    CHECK(first.releases == 2);
+}
+
+static _Thread_local int signed_here;
+
+static void count_signed(void *unused, const char *level, const char *line)
+{
+    (void)unused;
+    signed_here += !strcmp(level, "trace") && strstr(line, "signed a message");
+}
+
 static void *emit_some(void *unused)
 {
     for (int i = 0; i < 5; i++) {
@@ -134,6 +355,7 @@ static void *emit_some(void *unused)
         GIVES(OK, yangprov_verifier_verify(verifier, BYTES(wire), NULL));
         yangprov_buffer_free(wire);
     }
+    CHECK(signed_here == 5);
     GIVES(NULL_ARGUMENT, yangprov_plugin_set_enabled(NULL, true));
     return unused;
 }
@@ -145,8 +367,10 @@ static void threads_and_rotation(const char *other_key)
     yangprov_buffer *wire;
     yangprov_report *report;
 
+    GIVES(OK, yangprov_plugin_set_log(plugin, "trace", count_signed, NULL, NULL));
     for (int i = 0; i < 3; i++)
         CHECK(!pthread_create(&threads[i], NULL, emit_some, NULL));
+    GIVES(OK, yangprov_plugin_set_log(plugin, "trace", count_signed, NULL, NULL));
     GIVES(OK, yangprov_plugin_rotate(plugin, signer));
     for (int i = 0; i < 3; i++)
         CHECK(!pthread_join(threads[i], NULL));
@@ -245,6 +469,11 @@ int main(int argc, char **argv)
     signing_and_reports();
     the_switch_and_the_modules();
     a_callback();
+    the_plain_header_and_the_annotation();
+    the_four_methods();
+    signature_leaves();
+    limits(argv[1], argv[3]);
+    logs();
     threads_and_rotation(argv[4]);
     misuse(argv[1], argv[2]);
 
