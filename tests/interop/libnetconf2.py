@@ -1,5 +1,6 @@
 """Builds and starts the tests' programs on libnetconf2."""
 
+import os
 import subprocess
 from pathlib import Path
 
@@ -22,9 +23,11 @@ def receive(port, user, password, count, folder):
     It prints "subscribed", and then a line for each of `count` notifications: the event's name,
     a space, and the `provenance` attribute of `<notification>` or "-". It gives up with status 1
     after 20 seconds of silence, or on a message that libnetconf2 cannot parse.
+
+    The event's module comes from a file in `folder`, or else from the server by `get-schema`.
     """
     program = Path(folder) / "libnetconf2-client"
     if not program.exists():
         run(*CC, SOURCES / "client.c", "-o", program, *packaged_flags())
-    command = [program, str(port), user, password, str(count)]
+    command = [program, str(port), user, password, str(count), os.environ["YANG_MODPATH"], folder]
     return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True)

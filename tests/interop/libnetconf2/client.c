@@ -1,7 +1,7 @@
 /*
  * A subscriber on libnetconf2 as it is packaged, which knows nothing of provenance.
  *
- *     client PORT USER PASSWORD COUNT
+ *     client PORT USER PASSWORD COUNT FOLDER-OF-RFC-MODULES FOLDER-OF-OTHER-MODULES
  *
  * It prints "subscribed", and then for each notification the event's name and the provenance
  * attribute of <notification>, or "-".
@@ -41,7 +41,22 @@ static char *give_password(const char *user, const char *hostname, void *passwor
     return strdup(password);
 }
 
-static struct nc_session *log_in(uint16_t port, const char *user, char *password)
+/* The package lacks what ietf-netconf imports. The other RFC modules are not left within reach,
+ * since libnetconf2 would prefer them to the server's even in the wrong revision. */
+static struct ly_ctx *new_context(const char *rfc_modules, const char *other_modules)
+{
+    struct ly_ctx *context;
+
+    if (ly_ctx_new(rfc_modules, LY_CTX_NO_YANGLIBRARY | LY_CTX_DISABLE_SEARCHDIR_CWD, &context) ||
+        !ly_ctx_load_module(context, "ietf-netconf-acm", NULL, NULL) ||
+        !ly_ctx_load_module(context, "ietf-netconf", NULL, NULL) ||
+        ly_ctx_unset_searchdir(context, NULL) || ly_ctx_set_searchdir(context, other_modules))
+        fail("cannot load ietf-netconf");
+    return context;
+}
+
+static struct nc_session *log_in(uint16_t port, const char *user, char *password,
+                                 struct ly_ctx *context)
 {
     nc_client_ssh_set_username(user);
     nc_client_ssh_set_auth_hostkey_check_clb(accept_host_key, NULL);
@@ -51,7 +66,7 @@ static struct nc_session *log_in(uint16_t port, const char *user, char *password
     nc_client_ssh_set_auth_pref(NC_SSH_AUTH_INTERACTIVE, -1);
 
     /* This also fetches the server's modules, and goes on without those that do not load. */
-    struct nc_session *session = nc_connect_ssh("127.0.0.1", port, NULL);
+    struct nc_session *session = nc_connect_ssh("127.0.0.1", port, context);
     if (!session)
         fail("cannot connect");
     return session;
@@ -105,12 +120,13 @@ static void print_notification(struct nc_session *session)
 
 int main(int argc, char **argv)
 {
-    if (argc != 5)
-        fail("usage: client PORT USER PASSWORD COUNT");
+    if (argc != 7)
+        fail("usage: client PORT USER PASSWORD COUNT RFC-MODULES OTHER-MODULES");
     setvbuf(stdout, NULL, _IOLBF, 0);
     nc_client_init();
 
-    struct nc_session *session = log_in((uint16_t)atoi(argv[1]), argv[2], argv[3]);
+    struct ly_ctx *context = new_context(argv[5], argv[6]);
+    struct nc_session *session = log_in((uint16_t)atoi(argv[1]), argv[2], argv[3], context);
     subscribe(session);
     puts("subscribed");
     for (int left = atoi(argv[4]); left > 0; left--)
@@ -118,5 +134,6 @@ int main(int argc, char **argv)
 
     nc_session_free(session, NULL);
     nc_client_destroy();
+    ly_ctx_destroy(context);
     return 0;
 }
