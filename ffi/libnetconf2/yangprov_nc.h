@@ -7,6 +7,8 @@
  *
  * A notification that cannot be signed is not sent: nc_server_notif_send returns NC_MSG_ERROR, the
  * session goes on, and its sequence numbers have a gap.
+ *
+ * The plugin's callbacks run under the session's lock, and must not send a notification.
  */
 #ifndef YANGPROV_NC_H
 #define YANGPROV_NC_H
