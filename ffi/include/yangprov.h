@@ -304,8 +304,8 @@ yangprov_result yangprov_plugin_new(const yangprov_signer *signer,
 
 /**
  * Writes the envelope around `notification` with the next sequence number, and signs it; or uses
- * the notification's other carrier. Send the bytes as they are.
- * A call that fails has used its number, so receivers see the gap.
+ * the notification's other carrier. Send the bytes as they are. A call that fails has used its
+ * number, so receivers see the gap.
  */
 yangprov_result yangprov_plugin_emit(const yangprov_plugin *plugin,
                                      const yangprov_notification *notification,

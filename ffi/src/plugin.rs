@@ -52,8 +52,8 @@ pub unsafe extern "C" fn yangprov_plugin_new(
 }
 
 /// Writes the envelope around `notification` with the next sequence number, and signs it; or uses
-/// the notification's other carrier. Send the bytes as they are.
-/// A call that fails has used its number, so receivers see the gap.
+/// the notification's other carrier. Send the bytes as they are. A call that fails has used its
+/// number, so receivers see the gap.
 #[unsafe(no_mangle)]
 pub extern "C" fn yangprov_plugin_emit(
     plugin: Option<&yangprov_plugin>,

@@ -163,6 +163,7 @@ def test_a_server_on_the_patched_libnetconf2_sends_envelopes_that_verify(start, 
         altered = message.replace(b"</text>", b"!</text>")
         assert not independent.verify(altered, public)
         yangprov("verify", "--key", public, "-", stdin=altered, status=1)
+    assert subscriber.manager.take_notification(block=False) is None
 
 
 @pytest.mark.parametrize("version", ["1.0", "1.1"])
