@@ -32,6 +32,8 @@ test: setup-test
 	RUSTC_WORKSPACE_WRAPPER=$$(command -v clippy-driver) CLIPPY_ARGS=-Dwarnings cargo build --locked \
 		--manifest-path tests/udp-peer/Cargo.toml --target-dir $(CARGO_TARGET_DIR)/udp-peer
 	tools/setup-collectors $(CARGO_TARGET_DIR)/collectors
+	tools/setup-netconfd $(CARGO_TARGET_DIR)/netconfd
+	tools/setup-libnetconf2 $(CARGO_TARGET_DIR)/libnetconf2
 	pytest -q -rs -n 4
 
 lint: setup-test

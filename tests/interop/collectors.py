@@ -79,6 +79,8 @@ class NetGauze(Process):
         self.cache.mkdir()
         # It must be given a place for its own metrics. This one never answers.
         self.telemetry = socket.create_server(("127.0.0.1", 0))
+        # Without a NETCONF server its logins go there too.
+        netconf_port = netconf_port or self.telemetry.getsockname()[1]
         settings = dict(port=self.port, cache=self.cache, key=key, netconf=netconf_port)
         settings |= dict(kafka=kafka.address, telemetry=self.telemetry.getsockname()[1])
         (folder / "netgauze.yaml").write_text(NETGAUZE.format(**settings))

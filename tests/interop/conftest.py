@@ -3,6 +3,7 @@ import functools
 import pytest
 from clients import Curl, Ncclient
 from devices import SoftToken, Swtpm
+from gateways import Gateway
 from product import Server, yangprov
 
 
@@ -22,6 +23,19 @@ def serve(tmp_path):
 @pytest.fixture
 def server(serve):
     return serve()
+
+
+@pytest.fixture
+def gateway(tmp_path, serve):
+    """Starts gateways on one state folder. Each must still stop in good order at the end."""
+    started = []
+
+    def start(config, *arguments):
+        started.append(Gateway(tmp_path, config, *arguments))
+        return started[-1]
+
+    yield start
+    assert [own.stop() for own in started] == [0] * len(started)
 
 
 def connector(kind):

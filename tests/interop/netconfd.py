@@ -58,7 +58,9 @@ class Netconfd:
 
         run(tool("ssh-keygen"), "-q", "-t", "ed25519", "-N", "", "-f", folder / "host_key")
         self.write_accounts()
-        settings = dict(port=self.port, folder=folder, libraries=libraries, socket=folder / "socket")
+        settings = dict(
+            port=self.port, folder=folder, libraries=libraries, socket=folder / "socket"
+        )
         settings |= dict(subsystem=root / "usr/sbin/netconf-subsystem")
         (folder / "sshd_config").write_text(SSHD.format(**settings))
         self.sshd = Process(
