@@ -24,7 +24,7 @@ run-attestation: setup-attestation
 	tools/demo-attestation
 
 test: setup-test
-	cargo test --locked --all-features --lib --test plugin --test server
+	cargo test --locked --all-features --lib --test plugin --test server --test modules
 	cargo test --locked $(OPTIONAL)
 	cargo test --locked -p yangprov-ffi --features tpm
 	$(MAKE) install PROFILE=dev FEATURES=pkcs11,tpm PREFIX=$(CARGO_TARGET_DIR)/installed

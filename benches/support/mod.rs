@@ -54,7 +54,7 @@ pub fn rates<const N: usize>(threads: [usize; N], work: impl Fn() + Sync) -> [f6
 }
 
 /// The calls that so many threads finish in this time.
-fn spell(threads: usize, time: Duration, work: impl Fn() + Sync) -> usize {
+pub fn spell(threads: usize, time: Duration, work: impl Fn() + Sync) -> usize {
     let started = Instant::now();
     let count = || std::iter::repeat_with(&work).take_while(|()| started.elapsed() < time).count();
     std::thread::scope(|scope| {

@@ -124,3 +124,19 @@ fn check_source(source: IpAddr, collector: SocketAddr) -> Result<()> {
     let tried = UdpSocket::bind((source, 0));
     tried.map(drop).map_err(|why| unusable(format!("cannot send from {source}: {why}")))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Algorithm, SigningKey};
+
+    #[test]
+    fn with_no_device_listed_only_loopback_may_send() {
+        let key = SigningKey::generate(Algorithm::Es256).unwrap();
+        let settings = GatewaySettings::new(key, "kid", "gateway").unwrap();
+        let roster = Roster::new(settings, Run::start().unwrap(), None, None).unwrap();
+        let may_send = |address: &str| roster.device(address.parse().unwrap()).is_some();
+        let addresses = ["127.0.0.9", "::1", "192.0.2.1", "2001:db8::1"];
+        assert_eq!(addresses.map(may_send), [true, true, false, false]);
+    }
+}

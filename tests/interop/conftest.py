@@ -4,6 +4,7 @@ import pytest
 from clients import Curl, Ncclient
 from devices import SoftToken, Swtpm
 from gateways import Gateway
+from netconfd import Netconfd
 from product import Server, yangprov
 
 
@@ -36,6 +37,13 @@ def gateway(tmp_path, serve):
 
     yield start
     assert [own.stop() for own in started] == [0] * len(started)
+
+
+@pytest.fixture
+def netconfd():
+    device = Netconfd()
+    yield device
+    device.stop()
 
 
 def connector(kind):

@@ -100,4 +100,6 @@ def test_the_hyper_host_streams_through_the_async_path_of_a_tpm(tpm, tmp_path):
 
 def test_the_demonstration_runs():
     shown = run(ROOT / "tools/demo").stdout.decode()
-    assert shown.count("\nvalid ") == 6 and "altered.json: failed" in shown
+    direct, _, through_gateway = shown.partition("$ yangprov gateway")
+    assert direct.count("\nvalid ") == 6 and "altered.json: failed" in direct
+    assert "\nunsigned " in direct and through_gateway.count("\nvalid ") == 3

@@ -14,7 +14,6 @@ from collectors import until
 from independent import IETF
 from lxml import etree
 from ncclient.transport.errors import AuthenticationError
-from netconfd import Netconfd
 from product import PATIENCE, ROOT, YANGPROV, Process, run, secret, shared, tool, yangprov
 from scripted import Scripted
 
@@ -25,13 +24,6 @@ RFC_5277 = "urn:ietf:params:xml:ns:netconf:notification:1.0"
 TOASTER = "http://netconfcentral.org/ns/toaster"
 TIME = "<eventTime>2026-01-01T00:00:00Z</eventTime>"
 EVENT = f'<notification xmlns="{RFC_5277}">{TIME}{{}}</notification>'
-
-
-@pytest.fixture
-def netconfd():
-    device = Netconfd()
-    yield device
-    device.stop()
 
 
 @pytest.fixture

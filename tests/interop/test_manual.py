@@ -4,7 +4,7 @@ import os
 import re
 import sys
 
-from product import ROOT, YANGPROV, run, yangprov
+from product import ROOT, YANGPROV, Process, run, secret, tool, yangprov
 from samples import sample
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -61,6 +61,21 @@ def test_the_commands_in_the_manual_run(serve, tmp_path):
     (tmp_path / "saved.jsonl").write_bytes((tmp_path / "signed.json").read_bytes())
     assert b"0 missing" in follow("receipts")
     assert b"Every valid message" in follow("audit")
+
+
+def test_the_gateways_page_runs_against_netconfd(netconfd, tmp_path):
+    start, subscribe, _ = (own.replace("\\\n", "") for own in blocks("docs/gateway.md", "sh"))
+    start = start.replace(":8831", ":0").replace("netconf://127.0.0.1:8830", netconfd.url)
+    scan = run(tool("ssh-keyscan"), "-p", netconfd.port, "127.0.0.1").stdout
+    (tmp_path / "device_host_key.pub").write_bytes(scan)
+    secret(tmp_path / "password", netconfd.PASSWORD)
+    gateway = Process(YANGPROV, *start.split()[1:], cwd=tmp_path)
+    try:
+        address = re.search(r"netconf=(\S+)", gateway.line())[1]
+        words = subscribe.replace("127.0.0.1:8831", address).split()[1:]
+        assert yangprov(*words, cwd=tmp_path).stdout.startswith(b"valid")
+    finally:
+        gateway.stop()
 
 
 def test_each_link_leads_somewhere():

@@ -1,5 +1,6 @@
 """What each released version stored still opens whole."""
 
+import contextlib
 import json
 import shutil
 import socket
@@ -7,12 +8,16 @@ import socket
 import independent
 import pytest
 from clients import SN
+from gateways import Device, Sink
 from product import ROOT, yangprov
+from samples import update
 
 
-@pytest.fixture(params=sorted(ROOT.glob("tests/fixtures/stored-*")), ids=lambda path: path.name)
+@pytest.fixture(
+    params=sorted(ROOT.glob("tests/fixtures/stored-*/state")), ids=lambda path: path.parent.name
+)
 def stored(request, tmp_path):
-    shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
+    shutil.copytree(request.param.parent, tmp_path, dirs_exist_ok=True)
     # Git keeps no modes.
     for path in (tmp_path / "state").iterdir():
         path.chmod(0o600)
@@ -61,3 +66,20 @@ def test_the_server_starts_from_the_state_folder_and_the_configuration(stored, s
 def test_an_archive_gives_back_its_messages_in_every_encoding(archive):
     done = yangprov("audit", "--trust", archive.parent / "trust.toml", "--json", archive)
     assert json.loads(done.stdout)["total"]["valid"] == 3
+
+
+@pytest.mark.parametrize("config", sorted(ROOT.glob("tests/fixtures/stored-*/gateway.toml")))
+def test_the_gateway_starts_from_its_state_and_what_it_signed_verifies(config, gateway, tmp_path):
+    shutil.copytree(config.parent, tmp_path, dirs_exist_ok=True)
+    key, documents = tmp_path / "gateway/signing.pem.pub", sorted((tmp_path / "signed").iterdir())
+    done = yangprov("verify", "--key", key, "--require-binding", "--json", *documents)
+    headers = [json.loads(line)["envelope"] for line in done.stdout.splitlines()]
+    assert [(own["hostname"], own["protected"]) for own in headers] == [("r1.example", True)] * 6
+
+    with contextlib.closing(Sink()) as sink:
+        started = gateway(config.read_text(), "--udp", "127.0.0.1:0", "--to", sink.url)
+        with contextlib.closing(Device(started, "127.0.0.11")) as device:
+            device.send(b"{")
+            device.send(update("r1.example", 1))
+        assert independent.verify(sink.next().payload, config.parent / "gateway/signing.pem.pub")
+    assert [own["cause"] for own in started.rejected()] == ["wrong-name", "unsignable"]
