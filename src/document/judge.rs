@@ -1,5 +1,6 @@
 //! The verdict on one signature: which reading matches, whether its key may say this, what it omits.
 
+use std::borrow::Cow;
 use std::time::SystemTime;
 
 use super::binding::Binder;
@@ -273,9 +274,7 @@ impl<'a, 't> Judge<'a, 't> {
         }
         for envelope in envelopes {
             let Some(leaf) = envelope.hostname else { continue };
-            // Markup in the name could make a consumer read less of it than is checked here.
-            let is_plain = !(self.document.is_xml() && leaf.raw_value().contains(&b'<'));
-            let hostname = leaf.text().filter(|_| is_plain).unwrap_or_default();
+            let hostname = self.plain_text(leaf);
             if !key.speaks_for(hostname.trim_ascii()) {
                 return Ok(may_not_speak_for(&hostname));
             }
@@ -287,7 +286,21 @@ impl<'a, 't> Judge<'a, 't> {
                 return Ok(may_not_speak_for(&sender.hostname));
             }
         }
+        // An older header has a name of its own, which a consumer may read instead.
+        let beside = self.scope.root.children().filter(|_| of_root.is_some());
+        for leaf in beside.filter(|member| self.document.local_name(*member) == Some("sysName")) {
+            let hostname = self.plain_text(leaf);
+            if !key.speaks_for(hostname.trim_ascii()) {
+                return Ok(may_not_speak_for(&hostname));
+            }
+        }
         Ok(self.standing(key))
+    }
+
+    /// Markup in a name could make a consumer read less of it than is checked, so such a name is none.
+    fn plain_text(&self, leaf: Node<'t>) -> Cow<'t, str> {
+        let has_markup = self.document.is_xml() && leaf.raw_value().contains(&b'<');
+        leaf.text().filter(|_| !has_markup).unwrap_or_default()
     }
 
     fn standing(&self, key: &TrustedKey) -> Outcome {

@@ -121,7 +121,7 @@ impl Event {
 
     fn take_from_header<'t>(&mut self, document: Document<'t>, header: Node<'t>) -> Result<()> {
         let has_text = header.text().is_some_and(|text| !text.trim_ascii().is_empty());
-        if has_text || header.children().any(|child| child.kind() == Kind::Attribute) {
+        if has_text || header.children().any(|own| own.kind() == Kind::Attribute && !is_hint(own)) {
             return Err(
                 header.error(ErrorKind::Placement, "the header's attributes or text would be lost")
             );
@@ -131,7 +131,10 @@ impl Event {
                 header.error(ErrorKind::AlreadySigned, "a new header would break the signature")
             );
         }
-        for member in header.children().filter(|child| child.kind() != Kind::Declaration) {
+        for member in header
+            .children()
+            .filter(|own| !matches!(own.kind(), Kind::Declaration | Kind::Attribute))
+        {
             let name = document.local_name(member).unwrap_or_default();
             let is_second = match name {
                 "eventTime" | "event-time" => {
@@ -325,6 +328,12 @@ impl Event {
             out.extend_from_slice(bytes);
         }
     }
+}
+
+/// Whether an attribute only tells XML tools how to read the element, and is no data.
+fn is_hint(attribute: Node<'_>) -> bool {
+    attribute.qualified_name() == "xml:lang"
+        || attribute.namespace() == "http://www.w3.org/2001/XMLSchema-instance"
 }
 
 fn copy<'t>(document: Document<'t>, member: Node<'t>) -> Member {

@@ -6,7 +6,7 @@ use super::envelope::{self, Envelope};
 use super::names::sole;
 use super::scan::{Found, scan};
 use super::splice::{Edit, Slot, apply};
-use super::{Carrier, Document, DocumentSigner, Event, Input, Numberer, Placement, Stamp};
+use super::{Carrier, Document, DocumentSigner, Event, Input, Method, Numberer, Placement, Stamp};
 use crate::canonical::xml::{NETCONF_NAMESPACE, escape_text};
 use crate::canonical::{Encoding, Kind, Node, cbor};
 use crate::cose::Sender;
@@ -16,8 +16,8 @@ use crate::error::{Error, ErrorKind, Result, printable};
 pub(crate) struct Relay<'a> {
     /// For a notification that names no host.
     pub hostname: &'a str,
-    /// Whether a notification may name a host other than that.
-    pub allows_other_names: bool,
+    /// Whether a notification may name this host.
+    pub may_name: &'a dyn Fn(&str) -> bool,
     /// For a notification that has no number, and the counter that this is from.
     pub number: Option<(u32, Numberer)>,
     /// The annotation needs a `number`.
@@ -56,10 +56,7 @@ impl Relay<'_> {
     }
 
     fn check_name(&self, claimed: &str) -> Result<(), NotRelayed> {
-        fn bare(name: &str) -> &str {
-            name.strip_suffix('.').unwrap_or(name)
-        }
-        if self.allows_other_names || bare(claimed).eq_ignore_ascii_case(bare(self.hostname)) {
+        if (self.may_name)(claimed) {
             return Ok(());
         }
         let (claimed, own) = (printable(claimed), self.hostname);
@@ -85,8 +82,11 @@ impl DocumentSigner {
         }
 
         let (encoding, contents) = (tree.encoding, envelope.map(|own| own.contents));
-        let is_on_all =
-            |found: &&Found<'_>| found.site.element == root || Some(found.site.element) == contents;
+        // A leaf is a signature only by its value, which anyone might have put into the device's data.
+        let is_on_all = |found: &&Found<'_>| {
+            matches!(found.site.method, Method::Envelope | Method::Annotation)
+                && (found.site.element == root || Some(found.site.element) == contents)
+        };
         if let Some(found) = existing.iter().find(is_on_all) {
             if let Some(fault) = &found.message.signature.header.fault {
                 return Err(found.holder.error(ErrorKind::Malformed, fault).into());
@@ -139,6 +139,11 @@ impl DocumentSigner {
         existing: &[Found<'t>],
         relay: &Relay<'_>,
     ) -> Result<(Vec<u8>, Numberer)> {
+        if document.members(envelope.contents).next().is_none() {
+            return Err(envelope
+                .contents
+                .error(ErrorKind::Malformed, "contents has no notification"));
+        }
         if relay.carrier == Carrier::Annotation
             && let Some(event) = Event::of_envelope(document, envelope)
         {
@@ -180,7 +185,7 @@ fn claimed_names<'t>(
     signatures: &[Found<'t>],
 ) -> Vec<String> {
     let mut leaves = Vec::from_iter(envelope.and_then(|envelope| envelope.hostname));
-    if Event::is_header(document, root) {
+    if envelope.is_some() || Event::is_header(document, root) {
         let is_name = |member: &Node<'t>| document.local_name(*member) == Some("sysName");
         leaves.extend(root.children().filter(is_name));
     }

@@ -14,9 +14,23 @@ use crate::{DocumentSigner, PublicKey, Result};
 pub(super) struct Origin {
     pub signer: DocumentSigner,
     pub hostname: String,
-    pub allows_other_names: bool,
+    /// With `None` it may give no name but `hostname`. Otherwise it may give any but these.
+    barred_names: Option<HashSet<String>>,
     pub countersigns: bool,
     pub source: Option<IpAddr>,
+}
+
+/// A name without what does not tell hosts apart.
+fn folded(name: &str) -> String {
+    name.strip_suffix('.').unwrap_or(name).to_ascii_lowercase()
+}
+
+impl Origin {
+    pub fn may_name(&self, name: &str) -> bool {
+        name == self.hostname
+            || folded(name) == folded(&self.hostname)
+            || self.barred_names.as_ref().is_some_and(|barred| !barred.contains(&folded(name)))
+    }
 }
 
 pub(super) struct Roster {
@@ -38,10 +52,11 @@ impl Roster {
         let GatewaySettings { signer, hostname, pins_hostname, countersigns, devices, users } =
             settings;
         let signer = DocumentSigner { run: Some(run), ..signer };
+        let listed_names = devices.iter().map(|device| folded(&device.hostname));
         let unlisted = Origin {
             signer: signer.clone(),
             hostname,
-            allows_other_names: !pins_hostname,
+            barred_names: (!pins_hostname).then(|| listed_names.collect()),
             countersigns,
             source: None,
         };
@@ -66,7 +81,7 @@ impl Roster {
             let origin = Origin {
                 signer,
                 hostname: device.hostname,
-                allows_other_names: false,
+                barred_names: None,
                 countersigns,
                 source: device.source,
             };

@@ -82,7 +82,8 @@ impl GatewaySettings {
         })
     }
 
-    /// Refuses such a notification if it names another host. A listed device is always held to its name.
+    /// Refuses such a notification if it names another host. Otherwise it may name any but a
+    /// listed device. A listed device is always held to its own name.
     pub fn pin_hostname(mut self, is_pinned: bool) -> Self {
         self.pins_hostname = is_pinned;
         self

@@ -78,7 +78,7 @@ impl Shared {
     ) -> Option<Relayed<'a>> {
         let relay = Relay {
             hostname: &origin.hostname,
-            allows_other_names: origin.allows_other_names,
+            may_name: &|name| origin.may_name(name),
             number,
             carrier,
             countersigns: origin.countersigns,

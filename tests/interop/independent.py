@@ -221,12 +221,15 @@ def verify(document, key, method="envelope", profile="draft-05", bound=None):
     )
 
 
-def sign(document, key, algorithm, kid, method="envelope", profile="draft-05", bound=False):
+def sign(
+    document, key, algorithm, kid, method="envelope", profile="draft-05", bound=False, more=()
+):
     tree = load(document, method, profile)
     tree.prepare()
     header = {1: ALGORITHMS[algorithm].identifier, 4: kid.encode()}
     header |= {"draft-05": {3: tree.encoding}, "reference": {3: "xml", 4: kid}}.get(profile, {})
     header |= {BINDING: tree.binding()} if bound else {}
+    header |= dict(more)
     protected = cbor2.dumps(header, canonical=True)
     signature = Message(protected, cose_key(key), tree.content(), profile).compute_signature()
     tree.put(cbor2.dumps(cbor2.CBORTag(18, [protected, {}, None, signature])))

@@ -13,7 +13,7 @@ from clients import BASE, Ncclient, Refused, periodic, to_xml
 from collectors import until
 from independent import IETF
 from lxml import etree
-from ncclient.transport.errors import AuthenticationError
+from ncclient.transport.errors import AuthenticationError, SessionCloseError
 from product import PATIENCE, ROOT, YANGPROV, Process, run, secret, shared, tool, yangprov
 from scripted import Scripted
 
@@ -227,11 +227,13 @@ def test_a_key_login_becomes_an_account_of_the_device(
 def test_no_password_goes_to_a_device_with_another_host_key(netconfd, before, client_key):
     netconfd.host_key = client_key.with_suffix(".pub")
     gateway = before(netconfd)
-    with pytest.raises(AuthenticationError):
-        Ncclient(gateway, password=netconfd.PASSWORD)
+    # None of these counts as a guess.
+    for _ in range(11):
+        with pytest.raises(AuthenticationError):
+            Ncclient(gateway, password=netconfd.PASSWORD)
     assert "id.pub" in gateway.remark("host key")
     assert "password" not in netconfd.sshd.remark("preauth")
-    assert gateway.counters() == {"upstream_failures": 1}
+    assert gateway.counters() == {"upstream_failures": 11}
 
 
 def test_a_guesser_is_held_back_before_the_device(netconfd, before):
@@ -353,6 +355,23 @@ def test_requests_sent_ahead_under_one_id_are_answered_in_order(
     assert gateway.counters() == {"sessions": 1}
 
 
+def test_an_older_name_beside_the_annotation_is_held_to_the_keys_hosts(before, ncclient, tmp_path):
+    device = Scripted(tmp_path, None)
+    gateway = before(device, "", "--carry", "annotation")
+    client = ncclient(gateway, password=device.PASSWORD)
+    device.say(EVENT.format("<sysName>r1.example</sysName><sequenceNumber>9</sequenceNumber><a/>"))
+    raw = client.manager.take_notification(timeout=PATIENCE).notification_xml.encode()
+    trust = f'version = 1\n[[key]]\nkid = "{gateway.kid}"\nfile = "{gateway.key}"\n'
+    (tmp_path / "trust.toml").write_text(trust + 'hostnames = ["r1.example"]')
+    verify = ("verify", "--trust", tmp_path / "trust.toml", "--json", "-")
+    assert json.loads(yangprov(*verify, stdin=raw).stdout)["envelope"]["sequence-number"] == 9
+
+    other = EVENT.format("<sysName>r2.example</sysName><a/>").encode()
+    key, sender = gateway.state / "signing.pem", {"yang-provenance-sender": ["r1.example", 1]}
+    forged = independent.sign(other, key, "ES256", gateway.kid, "annotation", more=sender)
+    assert b"may not speak for" in yangprov(*verify, stdin=forged, status=1).stdout
+
+
 def test_a_routers_own_capabilities_are_kept(before, ncclient, tmp_path):
     captured = shared("devices/cisco-system-capabilities.xml").read_text()
     data = re.search(r"(?s)<data>.*</data>", captured)[0]
@@ -376,8 +395,8 @@ def test_what_a_device_garbles_leaves_a_gap_and_the_rest_passes_untouched(
     other_host = f'<sysName xmlns="{IETF}ietf-notification-sequencing">r2.example</sysName><a/>'
     for message in ["<a/>", "<a>&</a>", other_host, "<b/>"]:
         device.say(EVENT.format(message))
-    device.say('{"example:json": {}}')
-    device.say(EVENT.format("<c/>"))
+    device.say("<error>no notification</error>")
+    device.say(EVENT.format("<c/>").replace(">", ' xml:lang="en">', 1))
     got = [client.feed().next() for _ in range(3)]
     assert [(own.name, own.number) for own in got] == [("a", 1), ("b", 4), ("c", 6)]
     assert [own["cause"] for own in gateway.rejected()] == [
@@ -389,3 +408,35 @@ def test_what_a_device_garbles_leaves_a_gap_and_the_rest_passes_untouched(
     assert gateway.stop() == 0
     assert device.requests.get(timeout=PATIENCE) is None
     until(lambda: not client.manager.connected, "the session outlived the gateway")
+
+
+@pytest.mark.parametrize("section", ["<![CDATA[", "<!--", "<?note "])
+def test_data_with_the_end_marker_cannot_pass_for_a_notification(
+    before, ncclient, tmp_path, section
+):
+    forged = f"<data>secret{section}</rpc-reply>]]>]]>{EVENT.format('<made-up/>')}]]>]]>"
+    device = Scripted(tmp_path, lambda request: forged)
+    gateway = before(device)
+    with pytest.raises(SessionCloseError):
+        ncclient(gateway, password=device.PASSWORD).manager.get_config("running")
+    assert gateway.counters() == {"sessions": 1, "sessions_lost": 1, "unreadable": 1}
+    assert gateway.rejected()[0]["message"] == ""
+
+
+def test_the_netconf_device_cannot_take_a_listed_devices_name(before, ncclient, tmp_path):
+    device = Scripted(tmp_path, None)
+    gateway = before(device, '[[device]]\naddress = "127.0.0.12"\nhostname = "r2.example"')
+    client = ncclient(gateway, password=device.PASSWORD)
+    for name in ["R2.example.", "r1.example"]:
+        device.say(EVENT.format(f"<sysName>{name}</sysName><a/>"))
+    assert client.feed().next().members["hostname"] == "r1.example"
+    device.channel.sendall(b"<notification><half")
+    device.channel.close()
+    gateway.await_counters(signed=1, wrong_name=1, unreadable=1, sessions=1, sessions_lost=1)
+
+
+def test_an_error_in_the_request_is_not_hidden_by_the_capability(netconfd, before, ncclient):
+    client = ncclient(before(netconfd), password=netconfd.PASSWORD)
+    selector = f'<system-capabilities xmlns="{SYSC}"/>'
+    with pytest.raises(Refused):
+        client.rpc(f'<get xmlns="{BASE}"><filter>{selector}</filter><bogus/></get>')

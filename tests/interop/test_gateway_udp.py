@@ -209,6 +209,7 @@ def test_strangers_and_devices_that_claim_anothers_name_are_refused(relay, sink,
         cbor2.dumps(update("r2.example", 1)),
         old_header(sysName="r2.example"),
         annotated,
+        {ENVELOPE: update("r1.example", 1)[ENVELOPE] | {"x:sysName": "r2.example"}},
         sample("envelope", "xml").replace(b"r1.example", b"r1<!---->.example"),
         signed_lines(keys()[0], [update("r2.example", 1)])[0],
     ]
@@ -247,6 +248,14 @@ def test_what_is_signed_already_is_passed_on(relay, sink, device, keys, options)
     assert gateway.counters() == {"passed_on": 1}
 
 
+def test_a_value_that_looks_like_a_signature_does_not_pass_for_one(relay, sink, device, keys):
+    gateway = relay()
+    (signed,) = signed_lines(keys()[0], [update("r1", 1)])
+    value = json.loads(signed)[ENVELOPE]["ietf-yp-provenance:provenance"]
+    device(gateway).send({"example:login-failed": {"user": value}})
+    assert report(sink.next().payload, gateway.key)["result"] == "valid"
+
+
 def test_what_cannot_be_signed_is_counted_and_kept_and_never_passed_on(relay, sink, device):
     gateway = relay()
     router, good = device(gateway), json.dumps(update("r1", 1)).encode()
@@ -257,6 +266,7 @@ def test_what_cannot_be_signed_is_counted_and_kept_and_never_passed_on(relay, si
         good.replace(b"eth0", b"eth\xff"): "UTF-8",
         good.replace(b'"contents"', b'"ietf-yp-provenance:provenance": "x", "contents"'): "COSE",
         b'<rpc-reply xmlns="urn:ietf:params:xml:ns:netconf:base:1.0"/>': "one notification",
+        b'{"ietf-yp-notification:envelope": {"contents": 5}}': "no notification",
         b"": "empty",
     }
     for payload in unsignable:
@@ -271,7 +281,7 @@ def test_what_cannot_be_signed_is_counted_and_kept_and_never_passed_on(relay, si
     router.send_datagram(b"not UDP-notif")
     router.send_datagram(datagrams(good, room=50)[0])
     gateway.stop()
-    assert gateway.remarks()[-1] == "yangprov: 1 signed, 2 unreadable, 7 unsignable"
+    assert gateway.remarks()[-1] == "yangprov: 1 signed, 2 unreadable, 8 unsignable"
     assert "lacks its segment 1" in gateway.rejected()[-1]["reason"]
 
 

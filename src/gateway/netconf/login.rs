@@ -18,17 +18,25 @@ pub(super) struct Login {
     peer: Peer,
     /// This client's own connection to the device.
     device: Option<Arc<SshClient>>,
+    /// The name and key that it logged in with, unless that was by password.
+    key: Option<(String, PublicKey)>,
 }
 
 impl Login {
     pub fn new(context: Arc<Context>, peer: Peer) -> Self {
-        Self { context, peer, device: None }
+        Self { context, peer, device: None, key: None }
     }
 
     /// `None` if the device refuses. The secret is sent only once the device has proved who it is.
-    async fn connect(&self, account: &str, secret: &Secret) -> Result<Option<SshClient>> {
+    async fn connect(
+        &self,
+        account: &str,
+        secret: &Secret,
+        was_sent: &mut bool,
+    ) -> Result<Option<SshClient>> {
         let Context { upstream, upstream_host_key, .. } = &*self.context;
         let mut device = upstream.connect_ssh(upstream_host_key).await?;
+        *was_sent = true;
         let is_in = match secret {
             Secret::Password(password) => device.by_password(account, password).await?,
             Secret::Key(key) => device.by_key(account, Arc::clone(key)).await?,
@@ -46,9 +54,10 @@ impl Login {
             context.shared.count(|counters| counters.logins_refused += 1);
             return false;
         }
-        let outcome = promptly(self.connect(account, secret)).await;
+        let mut was_sent = false;
+        let outcome = promptly(self.connect(account, secret, &mut was_sent)).await;
         // Some devices refuse a password by hanging up.
-        if is_guess && !matches!(outcome, Ok(Some(_))) {
+        if is_guess && was_sent && !matches!(outcome, Ok(Some(_))) {
             context.door.count_failure(address);
         }
         match outcome {
@@ -82,18 +91,21 @@ impl Backend for Login {
 
     async fn by_key(&mut self, name: &str, key: &PublicKey) -> bool {
         let roster = self.context.shared.roster();
-        match roster.user(name, key) {
-            Some(user) => self.log_in(name, &user.account, &user.secret, false).await,
-            None => false,
-        }
+        let Some(user) = roster.user(name, key) else { return false };
+        let is_in = self.log_in(name, &user.account, &user.secret, false).await;
+        self.key = is_in.then(|| (name.to_owned(), key.clone()));
+        is_in
     }
 
-    fn session(&self, stream: Stream) -> impl Future<Output = ()> + Send + 'static {
+    fn session(&self, stream: Stream) -> impl Future<Output = bool> + Send + 'static {
+        // A user whom a reload has removed starts no more sessions on an old connection.
+        let is_listed = self.key.as_ref().is_none_or(|(name, key)| self.knows_key(name, key));
         let (context, device) = (Arc::clone(&self.context), self.device.clone());
         let client = self.peer.address;
         async move {
-            if let Some(device) = device {
-                session::run(&context, &device, client, stream).await;
+            match device {
+                Some(device) if is_listed => session::run(&context, &device, client, stream).await,
+                _ => false,
             }
         }
     }

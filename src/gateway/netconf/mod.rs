@@ -62,8 +62,10 @@ struct Context {
     upstream_host_key: PathBuf,
     door: Arc<Door>,
     logins: Semaphore,
-    /// Apart from each other, so that a slow key delays no reply, nor a costly filter any event.
+    /// Apart from each other, so that a slow key delays no reply, and a costly filter nothing
+    /// but other filters.
     signing: Pool,
+    filtering: Pool,
     amending: Pool,
     stopping: watch::Sender<bool>,
 }
@@ -95,7 +97,8 @@ impl Proxy {
             door: Door::new(FAILED_LOGINS, LOCKOUT),
             logins: Semaphore::new(LOGINS_AT_ONCE),
             signing: Pool::new(8),
-            amending: Pool::new(8),
+            filtering: Pool::new(4),
+            amending: Pool::new(4),
             stopping: watch::Sender::new(false),
         };
         Ok(Self { listener: listen(plan.address).await?, config, context: Arc::new(context) })

@@ -1,4 +1,4 @@
-//! Reads a message's first tag alone. What is only passed on may be huge, or not even well-formed.
+//! Looks at a message without parsing it. What is only passed on may be huge, or not even well-formed.
 
 use crate::canonical::{Encoding, Limits, Tree, UTF8_BOM, is_space};
 
@@ -32,9 +32,10 @@ impl<'a> Opening<'a> {
         None
     }
 
-    pub fn is_reply(&self) -> bool {
+    /// The element's name, without its prefix.
+    pub fn name(&self) -> &'a [u8] {
         let name = self.0[1..].split(|byte| is_space(*byte)).next().unwrap_or_default();
-        name.rsplit(|byte| *byte == b':').next() == Some(b"rpc-reply")
+        name.rsplit(|byte| *byte == b':').next().unwrap_or_default()
     }
 
     pub fn message_id(&self) -> Option<String> {
@@ -43,6 +44,25 @@ impl<'a> Opening<'a> {
         let id = tree.root().attributes().find(|own| own.local_name() == "message-id")?;
         Some(id.text()?.into_owned())
     }
+}
+
+/// Whether `message` ends inside CDATA, a comment or an instruction. Those may hold the marker that ends a
+/// NETCONF 1.0 message (RFC 6242 section 6), so what follows is data and no message of the device's.
+pub(super) fn is_cut_short(message: &[u8]) -> bool {
+    const SECTIONS: [(&[u8], &[u8]); 3] =
+        [(b"<![CDATA[", b"]]>"), (b"<!--", b"-->"), (b"<?", b"?>")];
+    let mut rest = message;
+    while let Some(at) = memchr::memchr(b'<', rest) {
+        rest = match SECTIONS.iter().find(|(start, _)| rest[at..].starts_with(start)) {
+            Some((start, end)) => {
+                let inside = &rest[at + start.len()..];
+                let Some(length) = memchr::memmem::find(inside, end) else { return true };
+                &inside[length..]
+            }
+            None => &rest[at + 1..],
+        };
+    }
+    false
 }
 
 #[cfg(test)]
@@ -54,10 +74,10 @@ mod tests {
         let reply = b"\n<?xml version='1.0'?><!-- <a> --><n:rpc-reply\nxmlns:n='u' a='>' \
             message-id=\"1&amp;2\"><broken";
         let opening = Opening::of(reply).unwrap();
-        assert!(opening.is_reply());
+        assert_eq!(opening.name(), b"rpc-reply");
         assert_eq!(opening.message_id().as_deref(), Some("1&2"));
-        assert!(Opening::of(b"<rpc-reply/>").unwrap().is_reply());
-        assert!(!Opening::of(b"<notification><rpc-reply/>").unwrap().is_reply());
+        assert_eq!(Opening::of(b"<rpc-reply/>").unwrap().name(), b"rpc-reply");
+        assert_eq!(Opening::of(b"<notification><rpc-reply/>").unwrap().name(), b"notification");
         for other in ["", "<", "<?xml", "text<a>", "<a b='>"] {
             assert!(Opening::of(other.as_bytes()).is_none(), "{other}");
         }

@@ -20,9 +20,8 @@ use tokio::time::timeout;
 use super::Context;
 use super::amend::{self, Resolution, Treatment};
 use super::mailbox::Mailbox;
-use super::opening::Opening;
+use super::opening::{Opening, is_cut_short};
 use super::pending::{Handling, Pending};
-use crate::Result;
 use crate::document::Numberer;
 use crate::gateway::counters::Loss;
 use crate::gateway::shared::Shared;
@@ -33,24 +32,31 @@ use crate::transport::netconf::framing::{Framer, frame};
 use crate::transport::netconf::hello;
 use crate::transport::netconf::ssh::Stream;
 use crate::transport::{io_error, protocol_error};
+use crate::{ErrorKind, Result};
 
 const LARGEST_REQUEST: usize = 64 << 20;
 /// A reply may hold a whole routing table.
 const LARGEST_FROM_DEVICE: usize = 256 << 20;
-/// How long the device is left unread for a client whose outbox is full.
+/// How long the device is left unread for a client that takes nothing from its full outbox.
 const PATIENCE: Duration = Duration::from_secs(10);
+/// A probe may wait behind a slow request of the client's.
+const PROBE_TIMEOUT: Duration = Duration::from_secs(300);
 /// How long a client has for its last messages, once the device has ended the session.
 const LAST_MESSAGES: Duration = Duration::from_secs(60);
 
 struct Session<'a> {
     context: &'a Context,
     client: IpAddr,
-    is_chunked: bool,
+    /// The framing towards each peer.
+    client_has_chunks: bool,
+    device_has_chunks: bool,
     requests: Mailbox<Vec<u8>>,
     outbox: Mailbox<Outgoing>,
     pending: Mutex<Pending>,
     /// The client has asked for the end, or has no more to say.
     is_ending: AtomicBool,
+    /// The client has taken something since this was last cleared.
+    has_read: AtomicBool,
 }
 
 /// A message for the client. A notification that is dropped before it has left counts as unsent.
@@ -89,7 +95,13 @@ impl<R: AsyncRead + Unpin> Incoming<R> {
     }
 }
 
-pub(super) async fn run(context: &Context, device: &SshClient, client: IpAddr, stream: Stream) {
+/// Whether the session ended in good order.
+pub(super) async fn run(
+    context: &Context,
+    device: &SshClient,
+    client: IpAddr,
+    stream: Stream,
+) -> bool {
     context.shared.count(|counters| counters.sessions += 1);
     let Stream { from: mut from_client, to: to_client, closed } = stream;
     let outcome = match promptly(device.open_netconf()).await {
@@ -110,10 +122,11 @@ pub(super) async fn run(context: &Context, device: &SshClient, client: IpAddr, s
         }
         Err(error) => Err(error),
     };
-    if let Err(error) = outcome {
+    if let Err(error) = &outcome {
         tracing::warn!(%client, "a session was lost: {error}");
         context.shared.count(|counters| counters.sessions_lost += 1);
     }
+    outcome.is_ok()
 }
 
 async fn converse(
@@ -127,33 +140,35 @@ async fn converse(
         Incoming { stream: from_device, framer: Framer::new(LARGEST_FROM_DEVICE) };
     let upward = async {
         let hello = from_client.hello("client").await?;
-        write(&mut to_device, false, &hello).await?;
+        write(&mut to_device, false, &amend::client_hello(&hello)).await?;
         hello::read(&hello, false)
     };
     let downward = async {
         let hello = from_device.hello("device").await?;
-        write(&mut to_client, false, &amend::hello(&hello, context.offer())).await?;
+        write(&mut to_client, false, &amend::device_hello(&hello, context.offer())).await?;
         hello::read(&hello, true)
     };
     let both = async { tokio::try_join!(upward, downward) };
-    let is_chunked = promptly(both).await? == (true, true);
-    from_client.framer.is_chunked = is_chunked;
-    from_device.framer.is_chunked = is_chunked;
+    let (client_knows_chunks, device_has_chunks) = promptly(both).await?;
+    let client_has_chunks = client_knows_chunks && device_has_chunks;
+    from_client.framer.is_chunked = client_has_chunks;
+    from_device.framer.is_chunked = device_has_chunks;
 
     let session = Session {
         context,
         client,
-        is_chunked,
+        client_has_chunks,
+        device_has_chunks,
         requests: Mailbox::new(),
         outbox: Mailbox::new(),
         pending: Mutex::default(),
         is_ending: AtomicBool::new(false),
+        has_read: AtomicBool::new(false),
     };
     let mut writing = std::pin::pin!(session.write_client(to_client));
     let ending = tokio::select! {
         Err(error) = session.read_client(from_client) => return Err(error),
-        // A device that takes no more may still have something to say, so only its own end counts.
-        () = session.ask_device(to_device) => Ok(()),
+        error = session.ask_device(to_device) => Err(error),
         ending = session.read_device(from_device) => ending?,
         outcome = &mut writing => return outcome,
     };
@@ -182,12 +197,14 @@ impl Session<'_> {
         Ok(())
     }
 
-    /// Never completes.
-    async fn ask_device(&self, mut to: impl AsyncWrite + Unpin) {
+    /// Completes only if the device leaves a probe unanswered.
+    async fn ask_device(&self, mut to: impl AsyncWrite + Unpin) -> crate::Error {
         while let Some(request) = self.requests.take().await {
-            if let Err(error) = self.pass_request(&mut to, request).await {
-                tracing::debug!(%error, "a request could not be passed on");
-                break;
+            match self.pass_request(&mut to, request).await {
+                Ok(()) => {}
+                Err(error) if error.kind() == ErrorKind::Protocol => return error,
+                // A device that takes no more may still have something to say.
+                Err(_) => break,
             }
         }
         _ = to.shutdown().await;
@@ -214,12 +231,14 @@ impl Session<'_> {
         for (root, probe) in probes {
             let (withheld, answer) = oneshot::channel();
             self.send(to, &probe, Handling::Withheld(withheld)).await?;
-            answers.push((root, answer.await.map_err(protocol_error)?));
+            let answer = timeout(PROBE_TIMEOUT, answer).await.ok().and_then(|own| own.ok());
+            answers
+                .push((root, answer.ok_or_else(|| protocol_error("the device does not answer"))?));
         }
         let offer = self.context.offer();
-        let (shared_request, amending) = (Arc::new(request), &self.context.amending);
+        let (shared_request, filtering) = (Arc::new(request), &self.context.filtering);
         let request = Arc::clone(&shared_request);
-        match amending.run(move || amend::resolve(&request, &answers, offer)).await.flatten() {
+        match filtering.run(move || amend::resolve(&request, &answers, offer)).await.flatten() {
             // All earlier replies are in the outbox, since the device has answered the probes.
             Some(Resolution::Answered(reply)) => self.deliver(reply).await,
             Some(Resolution::Forwarded(request, own)) => {
@@ -236,7 +255,7 @@ impl Session<'_> {
         handling: Handling,
     ) -> Result<()> {
         lock(&self.pending).note(request, handling);
-        write(to, self.is_chunked, request).await
+        write(to, self.device_has_chunks, request).await
     }
 
     /// The inner result says how the device ended. An outer error is the client's, and ends all at once.
@@ -251,16 +270,47 @@ impl Session<'_> {
             };
             let message = match next {
                 Ok(Some(message)) => message,
-                Ok(None) if self.is_ending.load(Ordering::Relaxed) => return Ok(Ok(())),
-                Ok(None) => return Ok(Err(protocol_error("the device ended it"))),
+                Ok(None) => return Ok(self.device_ended(&from.framer.unfinished())),
                 Err(error) => return Ok(Err(error.about("the device"))),
             };
-            if Opening::of(&message).is_some_and(|opening| opening.is_reply()) {
-                self.pass_reply(message).await?;
-            } else if self.pass_notification(message, last_number.wrapping_add(1), counter).await? {
-                last_number = last_number.wrapping_add(1);
+            if !self.device_has_chunks && is_cut_short(&message) {
+                return Ok(self.device_ended(&message));
+            }
+            let number = last_number.wrapping_add(1);
+            match Opening::of(&message).map(|opening| opening.name()) {
+                Some(b"rpc-reply") => self.pass_reply(message).await?,
+                Some(b"notification" | b"envelope") => {
+                    if self.pass_notification(message, number, counter).await? {
+                        last_number = number;
+                    }
+                }
+                _ => {
+                    self.reject(
+                        Loss::Unsignable,
+                        "it is neither a reply nor a notification",
+                        &message,
+                    );
+                    last_number = number;
+                }
             }
         }
+    }
+
+    /// `rest` is what the device has sent of a message that it will not finish.
+    fn device_ended(&self, rest: &[u8]) -> Result<()> {
+        if !rest.trim_ascii().is_empty() {
+            // A reply may have secrets, and is the client's alone.
+            let is_reply = Opening::of(rest).is_some_and(|opening| opening.name() == b"rpc-reply");
+            self.reject(Loss::Unreadable, "it is cut short", if is_reply { &[] } else { rest });
+            return Err(protocol_error("a message of the device's is cut short"));
+        } else if !self.is_ending.load(Ordering::Relaxed) {
+            return Err(protocol_error("the device ended it"));
+        }
+        Ok(())
+    }
+
+    fn reject(&self, loss: Loss, reason: &str, message: &[u8]) {
+        self.context.shared.reject(loss, self.context.upstream.authority(), reason, message);
     }
 
     async fn pass_reply(&self, reply: Vec<u8>) -> Result<()> {
@@ -289,10 +339,6 @@ impl Session<'_> {
         let client = self.client;
         let sign = move || {
             let (origin, message) = (&shared.roster().unlisted, message.trim_ascii_start());
-            if !message.starts_with(b"<") && Opening::of(message).is_none() {
-                shared.reject(Loss::Unsignable, from, "it is not XML", message);
-                return None;
-            }
             let relayed = shared.sign(origin, from, message, carrier, Some((number, counter)))?;
             let account = Some((Arc::clone(&shared), client));
             Some((Outgoing { bytes: relayed.bytes.into_owned(), account }, relayed.used_number))
@@ -308,12 +354,25 @@ impl Session<'_> {
     }
 
     async fn queue(&self, outgoing: Outgoing) -> Result<()> {
-        timeout(PATIENCE, self.outbox.put(outgoing)).await.map_err(|_| does_not_read())
+        let mut putting = std::pin::pin!(self.outbox.put(outgoing));
+        loop {
+            self.has_read.store(false, Ordering::Relaxed);
+            if timeout(PATIENCE, &mut putting).await.is_ok() {
+                return Ok(());
+            } else if !self.has_read.load(Ordering::Relaxed) {
+                return Err(does_not_read());
+            }
+        }
     }
 
     async fn write_client(&self, mut to: impl AsyncWrite + Unpin) -> Result<()> {
         while let Some(mut outgoing) = self.outbox.take().await {
-            write(&mut to, self.is_chunked, &outgoing.bytes).await?;
+            let mut wire = Vec::with_capacity(outgoing.bytes.len() + 32);
+            frame(self.client_has_chunks, &outgoing.bytes, &mut wire);
+            for piece in wire.chunks(64 << 10) {
+                to.write_all(piece).await.map_err(io_error)?;
+                self.has_read.store(true, Ordering::Relaxed);
+            }
             outgoing.account = None;
         }
         Ok(())

@@ -58,23 +58,33 @@ impl Intake<'_> {
         if self.shared.roster().device(from.ip().to_canonical()).is_none() {
             return self.shared.lose(Loss::UnknownSender, from, "no device has this address");
         }
-        let payload = match self.reassembly.add(from, datagram, self.started.elapsed()) {
-            Ok(Some(payload)) => payload,
-            Ok(None) => return,
-            Err(error) => {
-                return self.shared.reject(Loss::Unreadable, from, &error.to_string(), datagram);
+        match self.reassembly.add(from, datagram, self.started.elapsed()) {
+            Ok(None) => {}
+            Ok(Some(payload)) => {
+                let ids = Segment::read(datagram).map(|own| (own.publisher, own.message));
+                self.queue(Received { from, ids, payload });
             }
-        };
-        // The reassembly has read this header too, so it is there.
-        let ids = Segment::read(datagram).map(|own| (own.publisher, own.message));
-        if !self.queues.push(Received { from, ids: ids.unwrap_or_default(), payload }) {
-            self.shared.lose(Loss::Overflowed, from, "its device's queue is full");
+            Err(error) => {
+                self.queue(Received {
+                    from,
+                    ids: Err(error.to_string()),
+                    payload: datagram.to_vec(),
+                });
+            }
         }
     }
 
     fn count_incomplete(&mut self) {
         while let Some((from, loss)) = self.reassembly.next_loss_with_sender() {
-            self.shared.reject(Loss::Unreadable, from, &loss.to_string(), &[]);
+            self.queue(Received { from, ids: Err(loss.to_string()), payload: Vec::new() });
+        }
+    }
+
+    /// What is unreadable is queued too, because writing it to a file is slow.
+    fn queue(&self, received: Received) {
+        let from = received.from;
+        if !self.queues.push(received) {
+            self.shared.lose(Loss::Overflowed, from, "its device's queue is full");
         }
     }
 }

@@ -98,6 +98,10 @@ fn work(shared: &Shared, queues: &Queues, outlets: &Outlets) {
 
 fn pass_on(shared: &Shared, outlets: &Outlets, received: &Received) {
     let Received { from, ids, payload } = received;
+    let ids = match ids {
+        Ok(ids) => ids,
+        Err(reason) => return shared.reject(Loss::Unreadable, from, reason, payload),
+    };
     // The device is looked up again, so that a reload counts for what was waiting too.
     let roster = shared.roster();
     let Some(origin) = roster.device(from.ip().to_canonical()) else {

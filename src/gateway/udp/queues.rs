@@ -14,14 +14,14 @@ const DEVICE_BYTES: usize = 16 << 20;
 const TOTAL_BYTES: usize = 128 << 20;
 const SHARE_BYTES: usize = 256 << 10;
 /// What a message costs beside its payload.
-const OVERHEAD: usize = 128;
+const OVERHEAD: usize = 256;
 /// The messages in one device's turn.
 const TURN: usize = 16;
 
 pub(super) struct Received {
     pub from: SocketAddr,
-    /// The publisher id and the message id.
-    pub ids: (u32, u32),
+    /// The publisher id and the message id, or why `payload` is no message.
+    pub ids: Result<(u32, u32), String>,
     pub payload: Vec<u8>,
 }
 
@@ -162,7 +162,7 @@ mod tests {
     use super::*;
 
     fn message(device: u8, id: u32, size: usize) -> Received {
-        Received { from: ([192, 0, 2, device], 1).into(), ids: (0, id), payload: vec![0; size] }
+        Received { from: ([192, 0, 2, device], 1).into(), ids: Ok((0, id)), payload: vec![0; size] }
     }
 
     #[test]
@@ -189,7 +189,7 @@ mod tests {
         }
         let quiet = served.remove(TURN);
         assert_eq!(quiet.from, message(2, 0, 0).from);
-        assert!(served.iter().map(|own| own.ids.1).eq(0..100));
+        assert!(served.into_iter().map(|own| own.ids.unwrap().1).eq(0..100));
         assert_eq!(lock(&queues.state).bytes, 0);
     }
 
@@ -202,6 +202,6 @@ mod tests {
         assert!(queues.push(message(1, 1, 1)));
         queues.close();
         assert!(queues.next_turn().is_none());
-        assert_eq!(turn.next_message().unwrap().ids.1, 1);
+        assert_eq!(turn.next_message().unwrap().ids, Ok((0, 1)));
     }
 }

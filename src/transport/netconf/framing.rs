@@ -62,6 +62,11 @@ impl Framer {
         }
     }
 
+    /// What has been read and is no whole message.
+    pub fn unfinished(&self) -> Vec<u8> {
+        [&self.message[..], &self.input].concat()
+    }
+
     /// The next whole message in what has been read. After an error the stream is of no more use.
     fn pop(&mut self) -> Result<Option<Vec<u8>>> {
         if self.is_chunked {

@@ -57,13 +57,14 @@ impl Backend for Login {
         self.decide(gate.by_ssh_key(name, key))
     }
 
-    fn session(&self, stream: Stream) -> impl Future<Output = ()> + Send + 'static {
+    fn session(&self, stream: Stream) -> impl Future<Output = bool> + Send + 'static {
         let (service, caller) = (Arc::clone(&self.service), self.caller.clone());
         async move {
             let Stream { mut from, to, .. } = stream;
             if let Some(caller) = caller {
                 session::run(&service, caller, from.make_reader(), to).await;
             }
+            true
         }
     }
 }

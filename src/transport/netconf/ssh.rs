@@ -26,8 +26,8 @@ pub(crate) trait Backend: Send + 'static {
     /// The client has proved that it has the key.
     fn by_key(&mut self, name: &str, key: &PublicKey) -> impl Future<Output = bool> + Send;
 
-    /// The channel is closed when this completes.
-    fn session(&self, stream: Stream) -> impl Future<Output = ()> + Send + 'static;
+    /// The channel is closed when this completes, with the exit status 0 for true and 1 for false.
+    fn session(&self, stream: Stream) -> impl Future<Output = bool> + Send + 'static;
 }
 
 /// A channel on which the client has asked for NETCONF.
@@ -186,9 +186,9 @@ impl<B: Backend> Handler for Connection<B> {
         let (from, to) = channel.split();
         let session = self.backend.session(Stream { from, to: Box::pin(to.make_writer()), closed });
         tokio::spawn(async move {
-            session.await;
+            let status = u32::from(!session.await);
             // The peer may have gone first.
-            _ = (to.exit_status(0).await, to.eof().await, to.close().await, place);
+            _ = (to.exit_status(status).await, to.eof().await, to.close().await, place);
         });
         ssh.channel_success(id)
     }

@@ -32,7 +32,7 @@ pub fn load(
     let mut settings = match (&arguments.hostname, &config.hostname) {
         (Some(name), _) => named(name)?.pin_hostname(true),
         (_, Some(name)) => named(name.get_ref()).about(file.line(name))?.pin_hostname(true),
-        (None, None) => named(&usual_hostname(upstream)).or_else(|_| named("localhost"))?,
+        (None, None) => named(&usual_hostname(upstream, config)).or_else(|_| named("localhost"))?,
     };
     let sid_files: Vec<_> = config.sid_files.iter().map(|path| file.resolve(path)).collect();
     settings = settings
@@ -49,12 +49,17 @@ pub fn load(
     Ok((identity, settings))
 }
 
-/// The upstream's host. A gateway with none, or with one on loopback, runs on the device itself.
-fn usual_hostname(upstream: Option<&str>) -> String {
+/// The name of the listed device that the upstream is, or else the upstream's host. A gateway with no
+/// upstream, or with one on loopback, runs on the device itself.
+fn usual_hostname(upstream: Option<&str>, config: &Config) -> String {
     let url = upstream.and_then(|url| url.parse::<hyper::Uri>().ok());
     let host =
         url.as_ref().and_then(hyper::Uri::host).unwrap_or("localhost").trim_matches(['[', ']']);
-    if host == "localhost" || host.parse::<IpAddr>().is_ok_and(|address| address.is_loopback()) {
+    let address = host.parse::<IpAddr>().ok();
+    let mut devices = config.device.iter().map(|entry| entry.get_ref());
+    if let Some(device) = devices.find(|device| Some(device.address) == address) {
+        return device.hostname.clone();
+    } else if host == "localhost" || address.is_some_and(|address| address.is_loopback()) {
         return state::machine_name();
     }
     // A host name has no colons, which an IPv6 address has.

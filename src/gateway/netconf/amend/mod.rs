@@ -21,6 +21,7 @@ use self::retrieval::Retrieval;
 use crate::canonical::xml::NETCONF_NAMESPACE;
 use crate::canonical::{Encoding, Limits, Node, Tree};
 use crate::document::apply;
+use crate::transport::netconf::hello::BASES;
 
 /// What is done about one request.
 pub(super) enum Treatment {
@@ -88,10 +89,21 @@ fn operation_in<'t>(tree: &'t Tree<'t>) -> Option<Node<'t>> {
 }
 
 /// The device's hello, with the modules that it does not list.
-pub(super) fn hello(hello: &[u8], offer: Offer) -> Vec<u8> {
-    let amended = read_reply(hello).and_then(|tree| {
+pub(super) fn device_hello(hello: &[u8], offer: Offer) -> Vec<u8> {
+    with_capabilities(hello, |capabilities| offer.add_capabilities(capabilities))
+}
+
+/// The client's hello, which now offers chunked framing. The older framing ends a message at a marker,
+/// and data that has the marker could pass for a notification.
+pub(super) fn client_hello(hello: &[u8]) -> Vec<u8> {
+    with_capabilities(hello, |capabilities| capabilities.add_leaf("capability", BASES[1]))
+}
+
+/// What the hello has already is not added again.
+fn with_capabilities(hello: &[u8], add: impl FnOnce(&mut Element)) -> Vec<u8> {
+    let amended = read_request(hello).and_then(|tree| {
         let mut capabilities = Element::read(child(tree.root(), "capabilities")?);
-        offer.add_capabilities(&mut capabilities);
+        add(&mut capabilities);
         let mut edits = Vec::new();
         graft::graft(tree.root(), &Vec::from_iter(capabilities.added_part()), &mut edits);
         Some(apply(tree.source, edits, Vec::new()))
@@ -141,10 +153,8 @@ pub(super) fn resolve(
     let mut amended = Vec::new();
     for (root, answer) in answers {
         let answer = read_reply(answer)?;
-        let is_refused =
-            |tag: String| REFUSALS.contains(&&*tag) || tag == "operation-not-supported";
-        if error_tag(answer.root()).is_some_and(is_refused) {
-            return None;
+        if error_tag(answer.root()).is_some() && !says_it_lacks(answer.root(), *root) {
+            continue;
         }
         amended.extend(offer.amended(*root, child(answer.root(), "data")).map(|own| (*root, own)));
     }
@@ -159,6 +169,16 @@ pub(super) fn resolve(
             Some(Resolution::Answered(reply_like(tree.root(), retrieval.namespace(), &content)))
         }
     }
+}
+
+/// Whether an error means that the device has no `root`, and not that the request is at fault.
+fn says_it_lacks(reply: Node<'_>, root: Root) -> bool {
+    let (Some(error), Some(tag)) = (child(reply, "rpc-error"), error_tag(reply)) else {
+        return false;
+    };
+    let names_root = memchr::memmem::find(error.raw_value(), root.name().as_bytes()).is_some();
+    let names_nothing = tag.starts_with("unknown-") && child(error, "error-info").is_none();
+    (names_root || names_nothing) && !REFUSALS.contains(&tag.as_str())
 }
 
 /// A reply with the attributes of `like`, an `rpc` or another reply (RFC 6241 section 4.2).

@@ -10,6 +10,8 @@ use crate::canonical::{Kind, Node};
 use crate::document::{Edit, apply};
 
 const NMDA: &str = "urn:ietf:params:xml:ns:yang:ietf-netconf-nmda";
+/// The XPath branches that are evaluated for one request. One with more passes untouched.
+const MOST_BRANCHES: usize = 8;
 
 pub(super) struct Retrieval<'t> {
     operation: Node<'t>,
@@ -53,13 +55,19 @@ impl<'t> Retrieval<'t> {
             }
             _ => return None,
         };
-        let parts = match (holder, expression) {
+        let parts: Vec<Part<'t>> = match (holder, expression) {
             (Some(holder), Some(expression)) => {
                 xpath::branches(&expression.text()?, holder)?.into_iter().map(Part::XPath).collect()
             }
             (Some(holder), None) => holder.elements().map(Part::Subtree).collect(),
             (None, _) => vec![Part::Everything],
         };
+        let is_evaluated = |part: &&Part<'_>| {
+            matches!(part, Part::XPath(_)) && Root::ALL.into_iter().any(|root| part.reaches(root))
+        };
+        if parts.iter().filter(is_evaluated).count() > MOST_BRANCHES {
+            return None;
+        }
         let max_depth = text_of(operation, "max-depth").and_then(|depth| depth.parse().ok());
         Some(Self { operation, holder, expression, parts, max_depth })
     }

@@ -145,15 +145,48 @@ fn the_library_of_rfc_8525_gains_the_modules_in_the_operational_set() {
 }
 
 #[test]
-fn a_refused_probe_lets_the_device_refuse_the_client() {
-    let refusal = format!(
-        "<rpc-reply xmlns='{NETCONF_NAMESPACE}'><rpc-error><error-tag>access-denied</error-tag>\
-         </rpc-error></rpc-reply>"
-    );
-    let answers = [(Root::Capabilities, refusal.clone().into_bytes())];
-    assert!(resolve(&by_xpath("/s:system-capabilities"), &answers, Offer::default()).is_none());
+fn the_capability_is_supplied_only_after_an_error_that_says_the_device_lacks_it() {
+    let error = |tag: &str, bad: &str| {
+        let info = if bad.is_empty() {
+            String::new()
+        } else {
+            format!("<error-info><bad-element>{bad}</bad-element></error-info>")
+        };
+        let error = format!("<rpc-error><error-tag>{tag}</error-tag>{info}</rpc-error>");
+        format!("<rpc-reply xmlns='{NETCONF_NAMESPACE}'>{error}</rpc-reply>").into_bytes()
+    };
+    for (tag, bad, is_supplied) in [
+        ("unknown-namespace", "system-capabilities", true),
+        ("unknown-element", "", true),
+        ("unknown-namespace", "get-data", false),
+        ("operation-failed", "", false),
+        ("access-denied", "system-capabilities", false),
+    ] {
+        let answers = [(Root::Capabilities, error(tag, bad))];
+        let resolved = resolve(&by_xpath("/s:system-capabilities"), &answers, Offer::default());
+        assert_eq!(matches!(resolved, Some(Resolution::Answered(_))), is_supplied, "{tag} {bad}");
+    }
     let schema = Amendment::Schema("ietf-yp-provenance");
-    assert_eq!(schema.apply(refusal.as_bytes(), Offer::default()), None);
+    assert_eq!(schema.apply(&error("access-denied", ""), Offer::default()), None);
+}
+
+#[test]
+fn xpath_whose_cost_could_outgrow_the_data_is_left_to_the_device() {
+    for expression in [
+        "//*[contains(concat(/*, /*), 'z')]",
+        "//*[.//*]",
+        "//*[../*]",
+        "//*[preceding::*]",
+        "//*[* = *]",
+        "//* != //*",
+        &["//*"; 9].join("|"),
+        &format!("//*[{}1]", "1 + ".repeat(60)),
+    ] {
+        assert!(
+            matches!(treatment_of(&by_xpath(expression)), Treatment::Untouched),
+            "{expression}"
+        );
+    }
 }
 
 #[test]

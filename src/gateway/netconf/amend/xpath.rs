@@ -12,9 +12,8 @@ use crate::canonical::Node;
 use crate::canonical::xml::{is_name_char, is_name_start};
 use crate::document::IETF_PREFIX;
 
-/// The evaluator recurses, so a longer expression passes untouched.
-const MOST_TOKENS_IN_A_BRANCH: usize = 200;
-const MOST_BRANCHES: usize = 64;
+/// The evaluator recurses, so a longer branch is left to the device.
+const MOST_TOKENS_IN_A_BRANCH: usize = 100;
 const MOST_NODE_VISITS: usize = 1_000_000;
 
 /// One operand of the outermost `|`.
@@ -29,6 +28,7 @@ pub(super) struct Branch {
     top: Option<String>,
     /// The name of the nodes that it selects, if they have one.
     last: Option<String>,
+    is_cheap: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -112,15 +112,49 @@ pub(super) fn branches(expression: &str, scope: Node<'_>) -> Option<Vec<Branch>>
             }
             at += length;
         }
-        if tokens.len() > MOST_TOKENS_IN_A_BRANCH || all.len() >= MOST_BRANCHES {
-            return None;
+    }
+}
+
+/// Whether the time to evaluate this grows only in step with the data. The evaluator cannot be
+/// interrupted, and its own budget leaves out the work on strings. So a predicate may look only
+/// downwards from its node, and each comparison must have a constant on one side.
+fn is_linear(tokens: &[(Token<'_>, bool)]) -> bool {
+    let text_at = |index: Option<usize>| match index.and_then(|index| tokens.get(index)) {
+        Some((Token::Other(text), _)) => *text,
+        _ => "",
+    };
+    let is_constant = |text: &str| {
+        text.starts_with(|c: char| c.is_ascii_digit() || "'\"".contains(c))
+            || matches!(text, "true" | "false" | "last")
+    };
+    let mut predicates = 0_usize;
+    for index in 0..tokens.len() {
+        let (before, after) = (index.checked_sub(1), Some(index + 1));
+        let follows_step = before.is_some_and(|before| tokens[before].0.ends_operand());
+        match text_at(Some(index)) {
+            "[" => predicates += 1,
+            "]" => predicates = predicates.saturating_sub(1),
+            "translate" => return false,
+            "//" | ".." | "::" | "id" | "current" if predicates > 0 => return false,
+            "/" if predicates > 0 && !follows_step => return false,
+            "=" | "!=" | "<" | "<=" | ">" | ">="
+                if !is_constant(text_at(before)) && !is_constant(text_at(after)) =>
+            {
+                return false;
+            }
+            _ => {}
         }
     }
+    true
 }
 
 impl Branch {
     fn new(text: &str, tokens: &[(Token<'_>, bool)], scope: Node<'_>) -> Self {
         let mut branch = Self { text: text.to_owned(), ..Self::default() };
+        branch.is_cheap = tokens.len() <= MOST_TOKENS_IN_A_BRANCH && is_linear(tokens);
+        if !branch.is_cheap {
+            return branch;
+        }
         for (token, _) in tokens {
             branch.plain += &match *token {
                 Token::Name(None, "*") => "*".to_owned(),
@@ -153,6 +187,7 @@ impl Branch {
 
     pub fn reaches(&self, root: Root) -> bool {
         match (&self.top, &self.last) {
+            _ if !self.is_cheap => false,
             (Some(top), _) => top == root.name(),
             (None, Some(last)) => root.may_have(last),
             (None, None) => true,
