@@ -181,7 +181,7 @@ fn main() {
         "the devices send | messages | lost | a second | the library's | ratio | resident MiB at each quarter",
     );
     for (name, share) in
-        [("as fast as messages return", None), ("at 72% of the library's rate", Some(0.72))]
+        [("as fast as messages return", None), ("at 80% of the library's rate", Some(0.8))]
     {
         let (before, mut seconds, mut signing, mut resident) = (fleet.sent, 0.0, 0.0, Vec::new());
         for turn in 1..=TURNS {

@@ -332,8 +332,12 @@ impl Event {
 
 /// Whether an attribute only tells XML tools how to read the element, and is no data.
 fn is_hint(attribute: Node<'_>) -> bool {
-    attribute.qualified_name() == "xml:lang"
-        || attribute.namespace() == "http://www.w3.org/2001/XMLSchema-instance"
+    match (attribute.namespace(), attribute.local_name()) {
+        ("http://www.w3.org/2001/XMLSchema-instance", name) => {
+            matches!(name, "schemaLocation" | "noNamespaceSchemaLocation")
+        }
+        _ => attribute.qualified_name() == "xml:lang",
+    }
 }
 
 fn copy<'t>(document: Document<'t>, member: Node<'t>) -> Member {

@@ -62,6 +62,39 @@ impl Relay<'_> {
         let (claimed, own) = (printable(claimed), self.hostname);
         Err(NotRelayed::WrongName(format!("it names the host \"{claimed}\", and comes from {own}")))
     }
+
+    /// Checks each hostname that the header `root`, or a signature on it, gives.
+    fn check_names<'t>(
+        &self,
+        document: Document<'t>,
+        root: Node<'t>,
+        envelope: Option<&Envelope<'t>>,
+        signatures: &[Found<'t>],
+    ) -> Result<(), NotRelayed> {
+        let has_header = envelope.is_some() || Event::is_header(document, root);
+        // Some JSON decoders ignore case.
+        let is_older_name = |member: &Node<'t>| {
+            has_header
+                && document
+                    .local_name(*member)
+                    .is_some_and(|name| name.eq_ignore_ascii_case("sysName"))
+        };
+        let hostname = envelope.and_then(|envelope| envelope.hostname);
+        for leaf in root.children().filter(is_older_name).chain(hostname) {
+            // Markup in a name could make a consumer read another one than is checked here.
+            let has_markup = document.is_xml() && leaf.raw_value().contains(&b'<');
+            match leaf.text() {
+                Some(name) if !has_markup => self.check_name(name.trim_ascii())?,
+                _ => {
+                    return Err(NotRelayed::WrongName("its hostname is not plain text".to_owned()));
+                }
+            }
+        }
+        for sender in signatures.iter().filter_map(|found| found.sender_of(document, root)) {
+            self.check_name(&sender.hostname)?;
+        }
+        Ok(())
+    }
 }
 
 impl DocumentSigner {
@@ -77,9 +110,7 @@ impl DocumentSigner {
         let root = notification_in(document)?;
         let envelope = Envelope::read(document, root)?;
         let existing = scan(document, tree.root())?;
-        for name in claimed_names(document, root, envelope.as_ref(), &existing) {
-            relay.check_name(name.trim_ascii())?;
-        }
+        relay.check_names(document, root, envelope.as_ref(), &existing)?;
 
         let (encoding, contents) = (tree.encoding, envelope.map(|own| own.contents));
         // A leaf is a signature only by its value, which anyone might have put into the device's data.
@@ -139,7 +170,8 @@ impl DocumentSigner {
         existing: &[Found<'t>],
         relay: &Relay<'_>,
     ) -> Result<(Vec<u8>, Numberer)> {
-        if document.members(envelope.contents).next().is_none() {
+        let is_container = |member: Node<'t>| matches!(member.kind(), Kind::Map | Kind::Element);
+        if !document.members(envelope.contents).any(is_container) {
             return Err(envelope
                 .contents
                 .error(ErrorKind::Malformed, "contents has no notification"));
@@ -175,30 +207,6 @@ fn notification_in(document: Document<'_>) -> Result<Node<'_>> {
         _ => false,
     });
     root.ok_or_else(|| top.error(ErrorKind::Malformed, "expected exactly one notification"))
-}
-
-/// Each hostname that the header of `root`, or a signature on it, gives.
-fn claimed_names<'t>(
-    document: Document<'t>,
-    root: Node<'t>,
-    envelope: Option<&Envelope<'t>>,
-    signatures: &[Found<'t>],
-) -> Vec<String> {
-    let mut leaves = Vec::from_iter(envelope.and_then(|envelope| envelope.hostname));
-    if envelope.is_some() || Event::is_header(document, root) {
-        let is_name = |member: &Node<'t>| document.local_name(*member) == Some("sysName");
-        leaves.extend(root.children().filter(is_name));
-    }
-    let mut names = Vec::new();
-    for leaf in leaves {
-        // Markup in the name could make a consumer read less of it than is checked here.
-        let has_markup = document.is_xml() && leaf.raw_value().contains(&b'<');
-        let written = || String::from_utf8_lossy(leaf.raw_value());
-        names.push(leaf.text().filter(|_| !has_markup).unwrap_or_else(written).into_owned());
-    }
-    let senders = signatures.iter().filter_map(|found| found.sender_of(document, root));
-    names.extend(senders.map(|sender| sender.hostname.clone()));
-    names
 }
 
 /// The edits that give an envelope a `hostname`, a `sequence-number`, or both.

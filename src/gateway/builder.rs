@@ -40,8 +40,7 @@ impl GatewayBuilder {
         self
     }
 
-    /// The largest datagram that is sent, from 64 to 65,507 bytes. The default is 1,232, which any
-    /// IPv6 path carries whole.
+    /// The largest datagram that is sent, from 64 to 65,507 bytes. The default is 1,400.
     pub fn segment_size(mut self, bytes: u16) -> Self {
         self.segment_size = bytes;
         self

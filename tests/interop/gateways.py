@@ -91,10 +91,10 @@ class Received:
 class Sink:
     """Puts messages together as a collector does: by sender, publisher id and message id."""
 
-    def __init__(self):
+    def __init__(self, port=0):
         self.socket, self.partial = socket.socket(type=socket.SOCK_DGRAM), {}
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
-        self.socket.bind(("127.0.0.1", 0))
+        self.socket.bind(("127.0.0.1", port))
         self.socket.settimeout(PATIENCE)
         self.url = f"udp://127.0.0.1:{self.socket.getsockname()[1]}"
 

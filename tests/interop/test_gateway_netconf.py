@@ -355,6 +355,18 @@ def test_requests_sent_ahead_under_one_id_are_answered_in_order(
     assert gateway.counters() == {"sessions": 1}
 
 
+def test_a_client_of_netconf_1_0_may_send_its_requests_with_its_hello(
+    netconfd, before, client_key, tmp_path
+):
+    secret(tmp_path / "secret", netconfd.PASSWORD)
+    gateway = before(netconfd, user(client_key, "admin", 'upstream-password-file = "secret"'))
+    capability = f'<get><filter><system-capabilities xmlns="{SYSC}"/></filter></get>'
+    for _ in range(20):
+        script = conversation(capability, "<close-session/>")
+        _, reply, last, _ = run(*ssh(gateway, client_key), stdin=script).stdout.split(b"]]>]]>")
+        assert b">true</notification-provenance>" in reply and b"<ok/>" in last
+
+
 def test_an_older_name_beside_the_annotation_is_held_to_the_keys_hosts(before, ncclient, tmp_path):
     device = Scripted(tmp_path, None)
     gateway = before(device, "", "--carry", "annotation")
@@ -410,11 +422,11 @@ def test_what_a_device_garbles_leaves_a_gap_and_the_rest_passes_untouched(
     until(lambda: not client.manager.connected, "the session outlived the gateway")
 
 
-@pytest.mark.parametrize("section", ["<![CDATA[", "<!--", "<?note "])
+@pytest.mark.parametrize("section", ["<![CDATA[</rpc-reply>", "<!--", "<?note ", "<x a='/>"])
 def test_data_with_the_end_marker_cannot_pass_for_a_notification(
     before, ncclient, tmp_path, section
 ):
-    forged = f"<data>secret{section}</rpc-reply>]]>]]>{EVENT.format('<made-up/>')}]]>]]>"
+    forged = f"<data>secret{section}]]>]]>{EVENT.format('<made-up/>')}]]>]]>"
     device = Scripted(tmp_path, lambda request: forged)
     gateway = before(device)
     with pytest.raises(SessionCloseError):
@@ -427,12 +439,12 @@ def test_the_netconf_device_cannot_take_a_listed_devices_name(before, ncclient, 
     device = Scripted(tmp_path, None)
     gateway = before(device, '[[device]]\naddress = "127.0.0.12"\nhostname = "r2.example"')
     client = ncclient(gateway, password=device.PASSWORD)
-    for name in ["R2.example.", "r1.example"]:
+    for name in ["R2.example.", "<![CDATA[r2.example]]>", "r2.<!---->example", "r1.example"]:
         device.say(EVENT.format(f"<sysName>{name}</sysName><a/>"))
     assert client.feed().next().members["hostname"] == "r1.example"
     device.channel.sendall(b"<notification><half")
     device.channel.close()
-    gateway.await_counters(signed=1, wrong_name=1, unreadable=1, sessions=1, sessions_lost=1)
+    gateway.await_counters(signed=1, wrong_name=3, unreadable=1, sessions=1, sessions_lost=1)
 
 
 def test_an_error_in_the_request_is_not_hidden_by_the_capability(netconfd, before, ncclient):

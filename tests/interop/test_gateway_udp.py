@@ -1,6 +1,7 @@
 """The gateway between devices that send UDP-notif and a collector."""
 
 import base64
+import contextlib
 import json
 import signal
 
@@ -8,7 +9,7 @@ import cbor2
 import independent
 import pytest
 from clients import decode
-from collectors import MockKafka, NetGauze, Relay, until
+from collectors import MockKafka, NetGauze, Relay, free_udp_port, until
 from conftest import connector
 from gateways import Device, Sink, datagrams
 from product import ROOT, refusal, run, shared, tool, yangprov
@@ -79,7 +80,7 @@ def test_every_captured_notification_is_signed_and_keeps_its_contents(relay, sin
         got = sink.next()
         assert (got.publisher, got.message) == (3244032291, number)
         assert got.media == {".json": 1, ".xml": 2, ".cbor": 3}[path.suffix]
-        assert max(map(len, got.datagrams)) <= 1232
+        assert max(map(len, got.datagrams)) <= 1400
         header = report(got.payload, gateway.key)["envelope"]
         assert header["protected"] and header["hostname"], path
         if b"notification-contents" not in sent:
@@ -283,6 +284,18 @@ def test_what_cannot_be_signed_is_counted_and_kept_and_never_passed_on(relay, si
     gateway.stop()
     assert gateway.remarks()[-1] == "yangprov: 1 signed, 2 unreadable, 8 unsignable"
     assert "lacks its segment 1" in gateway.rejected()[-1]["reason"]
+
+
+def test_a_collector_that_comes_late_gets_the_next_message(gateway, device):
+    port = free_udp_port()
+    signer = gateway("", "--udp", "127.0.0.1:0", "--to", f"udp://127.0.0.1:{port}")
+    router = device(signer)
+    router.send(update("r1", 1), message=1)
+    signer.await_counters(signed=1)
+    with contextlib.closing(Sink(port)) as sink:
+        router.send(update("r1", 2), message=2)
+        # The first may still have been on its way.
+        assert sink.next().message == 2 or sink.next().message == 2
 
 
 def test_the_file_of_rejected_messages_is_bounded(relay, device):

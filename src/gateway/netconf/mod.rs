@@ -7,6 +7,8 @@ mod amend;
 mod login;
 mod mailbox;
 mod opening;
+mod outbox;
+mod peer;
 mod pending;
 mod session;
 

@@ -5,6 +5,24 @@ use crate::canonical::{Encoding, Limits, Tree, UTF8_BOM, is_space};
 /// The start tag of a message's root element, without its closing `>` or `/>`.
 pub(super) struct Opening<'a>(&'a [u8]);
 
+/// Whether a tag that never ends breaks off inside a value.
+#[derive(PartialEq, Eq)]
+struct InQuotes(bool);
+
+/// Where the `>` of the tag that `text` starts with is.
+fn end_of_tag(text: &[u8]) -> Result<usize, InQuotes> {
+    let mut quote = None;
+    for (at, byte) in text.iter().copied().enumerate() {
+        match (quote, byte) {
+            (None, b'>') => return Ok(at),
+            (None, b'"' | b'\'') => quote = Some(byte),
+            (Some(opener), _) if opener == byte => quote = None,
+            _ => {}
+        }
+    }
+    Err(InQuotes(quote.is_some()))
+}
+
 impl<'a> Opening<'a> {
     pub fn of(message: &'a [u8]) -> Option<Self> {
         let mut rest = message.strip_prefix(UTF8_BOM).unwrap_or(message);
@@ -18,18 +36,8 @@ impl<'a> Opening<'a> {
             };
             rest = &rest[memchr::memmem::find(rest, end)? + end.len()..];
         }
-        let mut quote = None;
-        for (at, byte) in rest.iter().copied().enumerate() {
-            match (quote, byte) {
-                (None, b'>') => {
-                    return Some(Self(rest[..at].strip_suffix(b"/").unwrap_or(&rest[..at])));
-                }
-                (None, b'"' | b'\'') => quote = Some(byte),
-                (Some(opener), _) if opener == byte => quote = None,
-                _ => {}
-            }
-        }
-        None
+        let tag = &rest[..end_of_tag(rest).ok()?];
+        Some(Self(tag.strip_suffix(b"/").unwrap_or(tag)))
     }
 
     /// The element's name, without its prefix.
@@ -46,8 +54,8 @@ impl<'a> Opening<'a> {
     }
 }
 
-/// Whether `message` ends inside CDATA, a comment or an instruction. Those may hold the marker that ends a
-/// NETCONF 1.0 message (RFC 6242 section 6), so what follows is data and no message of the device's.
+/// Whether `message` ends inside CDATA, a comment, an instruction or an attribute's value. Those may hold
+/// the marker that ends a NETCONF 1.0 message (RFC 6242 section 6), so what follows is data and no message of the device's.
 pub(super) fn is_cut_short(message: &[u8]) -> bool {
     const SECTIONS: [(&[u8], &[u8]); 3] =
         [(b"<![CDATA[", b"]]>"), (b"<!--", b"-->"), (b"<?", b"?>")];
@@ -59,7 +67,14 @@ pub(super) fn is_cut_short(message: &[u8]) -> bool {
                 let Some(length) = memchr::memmem::find(inside, end) else { return true };
                 &inside[length..]
             }
-            None => &rest[at + 1..],
+            None => {
+                let tag = &rest[at + 1..];
+                // A value has no `<`, so only the last tag can be cut in one.
+                if memchr::memchr(b'<', tag).is_none() {
+                    return end_of_tag(tag) == Err(InQuotes(true));
+                }
+                tag
+            }
         };
     }
     false

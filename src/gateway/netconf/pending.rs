@@ -36,6 +36,10 @@ impl Pending {
         self.0.push_back((id_of(request), handling));
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// A reply without an id is to the oldest request, since replies come in order (RFC 6241 section 4.5).
     pub fn settle(&mut self, reply: &[u8]) -> Handling {
         let id = id_of(reply);

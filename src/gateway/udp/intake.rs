@@ -4,6 +4,8 @@ use std::io::ErrorKind;
 use std::net::{SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
 use super::queues::{Queues, Received};
 use crate::gateway::counters::Loss;
 use crate::gateway::shared::Shared;
@@ -11,7 +13,7 @@ use crate::transport::Reassembly;
 use crate::transport::udp::wire::Segment;
 
 /// How long a quiet socket is read before the clock and the request to stop are looked at.
-pub(super) const LONGEST_WAIT: Duration = Duration::from_millis(100);
+const LONGEST_WAIT: Duration = Duration::from_millis(100);
 
 struct Intake<'a> {
     shared: &'a Shared,
@@ -20,10 +22,11 @@ struct Intake<'a> {
     started: Instant,
 }
 
+/// `socket` does not block.
 pub(super) fn run(shared: &Shared, queues: &Queues, socket: &UdpSocket) {
     let mut intake =
         Intake { shared, queues, reassembly: Reassembly::default(), started: Instant::now() };
-    let (mut buffer, mut stop_by) = (vec![0; 1 << 16], None);
+    let (mut buffer, mut stop_by, pause) = (vec![0; 1 << 16], None, pause_for(socket));
     loop {
         let is_quiet = match socket.recv_from(&mut buffer) {
             Ok((length, from)) => {
@@ -46,11 +49,24 @@ pub(super) fn run(shared: &Shared, queues: &Queues, socket: &UdpSocket) {
             if is_quiet || Instant::now() > stop_by {
                 break;
             }
+        } else if is_quiet && queues.has_backlog() {
+            std::thread::sleep(pause);
+        } else if is_quiet {
+            let timeout = Timespec::try_from(LONGEST_WAIT).unwrap_or_default();
+            // After an error the next read tells what is wrong.
+            _ = poll(&mut [PollFd::new(socket, PollFlags::IN)], Some(&timeout));
         }
     }
     intake.reassembly.give_up();
     intake.count_incomplete();
     queues.close();
+}
+
+/// While the signers have enough to do, waking for each datagram would only interrupt them. This is how
+/// long datagrams may gather instead: the time that a gigabyte a second takes to fill half the buffer.
+fn pause_for(socket: &UdpSocket) -> Duration {
+    let buffer = socket2::SockRef::from(socket).recv_buffer_size().unwrap_or(0);
+    Duration::from_nanos(buffer as u64 / 2).min(Duration::from_millis(4))
 }
 
 impl Intake<'_> {

@@ -7,6 +7,7 @@ mod drops;
 mod intake;
 mod outlets;
 mod queues;
+mod worker;
 
 use std::net::{SocketAddr, UdpSocket};
 use std::sync::Arc;
@@ -14,15 +15,15 @@ use std::thread::JoinHandle;
 
 pub(super) use self::drops::KernelDrops;
 use self::outlets::Outlets;
-use self::queues::{Queues, Received};
+use self::queues::Queues;
 use super::counters::Loss;
 use super::shared::Shared;
 use super::{GRACE, unusable};
+use crate::Result;
 use crate::transport::io_error;
-use crate::{Carrier, Result};
 
-/// The largest UDP payload that every IPv6 path carries whole.
-pub(super) const USUAL_SEGMENT_SIZE: u16 = 1232;
+/// Fits Ethernet with room for a tunnel's header, and takes a signed message of 1 KB whole.
+pub(super) const USUAL_SEGMENT_SIZE: u16 = 1400;
 
 pub(super) struct Relay {
     shared: Arc<Shared>,
@@ -57,7 +58,7 @@ impl Relay {
         }
         // Fleets send in bursts. The kernel grants as much of this as it is set to allow.
         _ = socket2::SockRef::from(&socket).set_recv_buffer_size(32 << 20);
-        socket.set_read_timeout(Some(intake::LONGEST_WAIT)).map_err(refused)?;
+        socket.set_nonblocking(true).map_err(refused)?;
         if let Some(drops) = KernelDrops::of(&socket) {
             _ = shared.kernel_drops.set(drops);
         }
@@ -75,7 +76,8 @@ impl Relay {
         running.spawn("udp-intake", move |shared, queues| intake::run(shared, queues, &socket))?;
         for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
             let outlets = Arc::clone(&outlets);
-            running.spawn("udp-signer", move |shared, queues| work(shared, queues, &outlets))?;
+            running
+                .spawn("udp-signer", move |shared, queues| worker::run(shared, queues, &outlets))?;
         }
         Ok(running)
     }
@@ -86,31 +88,6 @@ fn is_own(collector: SocketAddr, own: SocketAddr) -> bool {
     let is_local = || UdpSocket::bind((collector.ip(), 0)).is_ok();
     collector.port() == own.port()
         && (collector.ip() == own.ip() || (own.ip().is_unspecified() && is_local()))
-}
-
-fn work(shared: &Shared, queues: &Queues, outlets: &Outlets) {
-    while let Some(mut turn) = queues.next_turn() {
-        while let Some(received) = turn.next_message() {
-            pass_on(shared, outlets, &received);
-        }
-    }
-}
-
-fn pass_on(shared: &Shared, outlets: &Outlets, received: &Received) {
-    let Received { from, ids, payload } = received;
-    let ids = match ids {
-        Ok(ids) => ids,
-        Err(reason) => return shared.reject(Loss::Unreadable, from, reason, payload),
-    };
-    // The device is looked up again, so that a reload counts for what was waiting too.
-    let roster = shared.roster();
-    let Some(origin) = roster.device(from.ip().to_canonical()) else {
-        return shared.lose(Loss::UnknownSender, from, "its device is no longer listed");
-    };
-    let Some(relayed) = shared.sign(origin, from, payload, Carrier::Envelope, None) else { return };
-    if let Err(error) = outlets.send(*from, origin.source, *ids, relayed.encoding, &relayed.bytes) {
-        shared.lose(Loss::Unsent, from, error);
-    }
 }
 
 impl Running {

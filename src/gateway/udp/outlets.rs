@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex};
 
 use rustix::process::{Resource, getrlimit};
 
-use crate::Encoding;
+use super::worker::Signed;
 use crate::sync::lock;
 use crate::transport::udp::usual_source;
 use crate::transport::udp::wire::Segment;
@@ -46,20 +46,15 @@ impl Outlets {
         Self { collector, segment_size, most, open: Mutex::default() }
     }
 
-    pub fn send(
-        &self,
-        device: SocketAddr,
-        source: Option<IpAddr>,
-        ids: (u32, u32),
-        encoding: Encoding,
-        message: &[u8],
-    ) -> io::Result<()> {
-        let segments = Segment::split(ids, message, self.segment_size)
+    pub fn send(&self, message: &Signed) -> io::Result<()> {
+        let segments = Segment::split(message.ids, &message.bytes, self.segment_size)
             .ok_or_else(|| io::Error::other("it needs more segments than UDP-notif can number"))?;
-        let socket = self.socket((device, source.unwrap_or(usual_source(self.collector))))?;
+        let source = message.source.unwrap_or(usual_source(self.collector));
+        let socket = self.socket((message.from, source))?;
         for segment in segments {
-            // The socket is not connected, so a collector that is down causes no errors here.
-            socket.send_to(&segment.write(encoding), self.collector)?;
+            // The first error may be the news that an earlier datagram found the collector down.
+            let datagram = segment.write(message.encoding);
+            socket.send(&datagram).or_else(|_| socket.send(&datagram))?;
         }
         Ok(())
     }
@@ -74,6 +69,7 @@ impl Outlets {
             open.close_one();
         }
         let socket = Arc::new(UdpSocket::bind((key.1, 0))?);
+        socket.connect(self.collector)?;
         // Nothing reads it, so it should hold as little as the kernel allows.
         _ = socket2::SockRef::from(&*socket).set_recv_buffer_size(0);
         open.sockets.insert(key, Outlet { socket: Arc::clone(&socket), is_active: false });

@@ -4,7 +4,7 @@
 use std::collections::{HashMap, VecDeque};
 use std::net::{IpAddr, SocketAddr};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use crate::sync::lock;
 
@@ -86,18 +86,34 @@ impl Queues {
         queue.bytes += cost;
         state.bytes += cost;
         if is_new {
-            state.line.push_back(device);
-            // Waking is a system call, which a busy gateway is spared.
-            if state.idle_threads > 0 {
-                drop(state);
-                self.has_work.notify_one();
-            }
+            self.line_up(state, device);
         }
         true
     }
 
-    /// Waits for a device that has messages. `None` once the queues are closed and none has.
+    fn line_up(&self, mut state: MutexGuard<'_, State>, device: IpAddr) {
+        state.line.push_back(device);
+        // Waking is a system call, which a busy gateway is spared.
+        if state.idle_threads > 0 {
+            drop(state);
+            self.has_work.notify_one();
+        }
+    }
+
+    /// Whether every thread is at work, and has some milliseconds more of it waiting.
+    pub fn has_backlog(&self) -> bool {
+        let state = lock(&self.state);
+        state.idle_threads == 0 && state.bytes > 128 << 10
+    }
+
+    /// The next device that has messages, if one is waiting now.
     pub fn next_turn(&self) -> Option<Turn<'_>> {
+        let device = lock(&self.state).line.pop_front()?;
+        Some(Turn { queues: self, device, left: TURN })
+    }
+
+    /// Waits for one. `None` once the queues are closed and none is left.
+    pub fn wait_for_turn(&self) -> Option<Turn<'_>> {
         let mut state = lock(&self.state);
         loop {
             if let Some(device) = state.line.pop_front() {
@@ -136,6 +152,10 @@ impl Queues {
 }
 
 impl Turn<'_> {
+    pub fn device(&self) -> IpAddr {
+        self.device
+    }
+
     pub fn next_message(&mut self) -> Option<Received> {
         self.left = self.left.checked_sub(1)?;
         let mut state = lock(&self.queues.state);
@@ -151,7 +171,7 @@ impl Drop for Turn<'_> {
     fn drop(&mut self) {
         let mut state = lock(&self.queues.state);
         match state.devices.get(&self.device) {
-            Some(queue) if !queue.messages.is_empty() => state.line.push_back(self.device),
+            Some(queue) if !queue.messages.is_empty() => self.queues.line_up(state, self.device),
             _ => _ = state.devices.remove(&self.device),
         }
     }
@@ -184,7 +204,7 @@ mod tests {
         }
         queues.close();
         let mut served = Vec::new();
-        while let Some(mut turn) = queues.next_turn() {
+        while let Some(mut turn) = queues.wait_for_turn() {
             served.extend(std::iter::from_fn(|| turn.next_message()));
         }
         let quiet = served.remove(TURN);

@@ -176,9 +176,13 @@ fn says_it_lacks(reply: Node<'_>, root: Root) -> bool {
     let (Some(error), Some(tag)) = (child(reply, "rpc-error"), error_tag(reply)) else {
         return false;
     };
-    let names_root = memchr::memmem::find(error.raw_value(), root.name().as_bytes()).is_some();
-    let names_nothing = tag.starts_with("unknown-") && child(error, "error-info").is_none();
-    (names_root || names_nothing) && !REFUSALS.contains(&tag.as_str())
+    let info = child(error, "error-info");
+    let culprits = ["bad-element", "bad-namespace"].map(|name| text_of(info?, name));
+    if culprits.iter().all(Option::is_none) {
+        return matches!(tag.as_str(), "unknown-element" | "unknown-namespace");
+    }
+    let is_root = |culprit: &String| local(culprit) == root.name() || culprit == root.namespace();
+    culprits.iter().flatten().any(is_root) && !REFUSALS.contains(&tag.as_str())
 }
 
 /// A reply with the attributes of `like`, an `rpc` or another reply (RFC 6241 section 4.2).

@@ -160,12 +160,17 @@ fn the_capability_is_supplied_only_after_an_error_that_says_the_device_lacks_it(
         ("unknown-element", "", true),
         ("unknown-namespace", "get-data", false),
         ("operation-failed", "", false),
+        ("operation-failed", "system-capabilities", true),
         ("access-denied", "system-capabilities", false),
     ] {
         let answers = [(Root::Capabilities, error(tag, bad))];
         let resolved = resolve(&by_xpath("/s:system-capabilities"), &answers, Offer::default());
         assert_eq!(matches!(resolved, Some(Resolution::Answered(_))), is_supplied, "{tag} {bad}");
     }
+    let failure = String::from_utf8(error("operation-failed", "/system-capabilities")).unwrap();
+    let answers = [(Root::Capabilities, failure.replace("bad-element", "error-path").into_bytes())];
+    let resolved = resolve(&by_xpath("/s:system-capabilities"), &answers, Offer::default());
+    assert!(matches!(resolved, Some(Resolution::Forwarded(..))));
     let schema = Amendment::Schema("ietf-yp-provenance");
     assert_eq!(schema.apply(&error("access-denied", ""), Offer::default()), None);
 }
@@ -177,6 +182,9 @@ fn xpath_whose_cost_could_outgrow_the_data_is_left_to_the_device() {
         "//*[.//*]",
         "//*[../*]",
         "//*[preceding::*]",
+        "//*/following::*",
+        "//*/ancestor::*[contains(., 'z')]",
+        &format!("//*[normalize-space('{}')]", "a ".repeat(600)),
         "//*[* = *]",
         "//* != //*",
         &["//*"; 9].join("|"),

@@ -14,6 +14,8 @@ use crate::document::IETF_PREFIX;
 
 /// The evaluator recurses, so a longer branch is left to the device.
 const MOST_TOKENS_IN_A_BRANCH: usize = 100;
+/// A literal is one token at any length.
+const MOST_BYTES_IN_A_BRANCH: usize = 1024;
 const MOST_NODE_VISITS: usize = 1_000_000;
 
 /// One operand of the outermost `|`.
@@ -116,8 +118,8 @@ pub(super) fn branches(expression: &str, scope: Node<'_>) -> Option<Vec<Branch>>
 }
 
 /// Whether the time to evaluate this grows only in step with the data. The evaluator cannot be
-/// interrupted, and its own budget leaves out the work on strings. So a predicate may look only
-/// downwards from its node, and each comparison must have a constant on one side.
+/// interrupted, and its own budget leaves out the work on strings. So there are no axes that
+/// fan out, a predicate may look only downwards from its node, and each comparison must have a constant on one side.
 fn is_linear(tokens: &[(Token<'_>, bool)]) -> bool {
     let text_at = |index: Option<usize>| match index.and_then(|index| tokens.get(index)) {
         Some((Token::Other(text), _)) => *text,
@@ -135,7 +137,8 @@ fn is_linear(tokens: &[(Token<'_>, bool)]) -> bool {
             "[" => predicates += 1,
             "]" => predicates = predicates.saturating_sub(1),
             "translate" => return false,
-            "//" | ".." | "::" | "id" | "current" if predicates > 0 => return false,
+            "::" if !matches!(text_at(before), "child" | "self") => return false,
+            "//" | ".." | "id" | "current" if predicates > 0 => return false,
             "/" if predicates > 0 && !follows_step => return false,
             "=" | "!=" | "<" | "<=" | ">" | ">="
                 if !is_constant(text_at(before)) && !is_constant(text_at(after)) =>
@@ -151,7 +154,9 @@ fn is_linear(tokens: &[(Token<'_>, bool)]) -> bool {
 impl Branch {
     fn new(text: &str, tokens: &[(Token<'_>, bool)], scope: Node<'_>) -> Self {
         let mut branch = Self { text: text.to_owned(), ..Self::default() };
-        branch.is_cheap = tokens.len() <= MOST_TOKENS_IN_A_BRANCH && is_linear(tokens);
+        branch.is_cheap = text.len() <= MOST_BYTES_IN_A_BRANCH
+            && tokens.len() <= MOST_TOKENS_IN_A_BRANCH
+            && is_linear(tokens);
         if !branch.is_cheap {
             return branch;
         }
