@@ -33,6 +33,9 @@
 //! The default features build the command `yangprov`. A host turns them off and names its own. The
 //! manual is in the package's `docs` folder.
 
+// What a device embeds must build without 64-bit atomics. `clippy.toml` lists them.
+#![cfg_attr(not(feature = "server"), warn(clippy::disallowed_types))]
+
 #[cfg(all(feature = "server", feature = "tpm"))]
 mod attestation;
 #[cfg(feature = "server")]
@@ -44,6 +47,7 @@ mod error;
 #[cfg(feature = "server")]
 mod gateway;
 mod keys;
+#[cfg_attr(not(feature = "server"), expect(clippy::disallowed_types))]
 mod plugin;
 #[cfg(feature = "server")]
 mod publisher;
@@ -55,12 +59,21 @@ mod transparency;
 #[cfg(feature = "server")]
 mod transport;
 
-/// The libyang bindings that this build uses: `yang2`, or `yang5` if that feature is on.
-#[cfg(all(feature = "yang2", not(feature = "yang5")))]
+/// The libyang bindings that this build uses, as its features choose.
+#[cfg(yang_crate = "yang2")]
 pub use yang2 as yang;
-/// The libyang bindings that this build uses: `yang2`, or `yang5` if that feature is on.
-#[cfg(feature = "yang5")]
+/// The libyang bindings that this build uses, as its features choose.
+#[cfg(yang_crate = "yang3")]
+pub use yang3 as yang;
+/// The libyang bindings that this build uses, as its features choose.
+#[cfg(yang_crate = "yang5-0_4")]
 pub use yang5 as yang;
+/// The libyang bindings that this build uses, as its features choose.
+#[cfg(yang_crate = "yang5-0_2")]
+pub use yang5_0_2 as yang;
+/// The libyang bindings that this build uses, as its features choose.
+#[cfg(yang_crate = "yang5-0_3")]
+pub use yang5_0_3 as yang;
 
 #[cfg(test)]
 #[allow(dead_code)]

@@ -29,7 +29,7 @@ mod verify;
 
 pub use carrier::Carrier;
 pub use envelope::EnvelopeHeader;
-#[cfg(any(feature = "yang2", feature = "yang5"))]
+#[cfg(libyang)]
 pub(crate) use fill::SchemaName;
 pub use fill::SignatureLeaves;
 pub(crate) use input::Input;

@@ -5,7 +5,9 @@ use super::{Notification, Plugin};
 use crate::canonical::Encoding;
 use crate::document::Sids;
 use crate::error::{Error, ErrorKind, Result};
-use crate::schema::{DataNode, NodeKind, PLUGIN_MODULES, add_augmented_by, load_module};
+use crate::schema::{
+    DataNode, Holds, HoldsMut, NodeKind, PLUGIN_MODULES, add_augmented_by, load_module,
+};
 use crate::yang::context::Context;
 use crate::yang::data::DataTree;
 
@@ -14,30 +16,44 @@ impl Plugin {
     /// host's modules that import them. Features that the host has enabled stay on.
     ///
     /// The RFC modules that they import, from `ietf-yang-push` down, must be on the context's
-    /// search path. A published copy of one of the [`modules`](Self::modules) there is preferred.
-    pub fn load_modules(&self, context: &mut Context) -> Result<()> {
-        self.load(context, PLUGIN_MODULES)
+    /// search path, or come from memory through its `set_embedded_modules` or import callback. A
+    /// published copy of one of the [`modules`](Self::modules) on the search path is preferred.
+    ///
+    /// Here and in the other calls that take a context or a tree, the argument is one of the crate
+    /// [`yang`](crate::yang), or a pointer or guard that dereferences to one. `Via` is inferred.
+    /// Each fails if the system's libyang is not the version that this crate binds.
+    pub fn load_modules<Via>(&self, context: &mut impl HoldsMut<Context, Via>) -> Result<()> {
+        self.load(context.held_mut()?, PLUGIN_MODULES)
     }
 
     /// Loads the modules for signed instance data files (RFC 9195).
-    pub fn load_instance_data_modules(&self, context: &mut Context) -> Result<()> {
+    pub fn load_instance_data_modules<Via>(
+        &self,
+        context: &mut impl HoldsMut<Context, Via>,
+    ) -> Result<()> {
         let names = [
             "ietf-yang-provenance",
             "ietf-yang-instance-data",
             "ietf-yang-instance-data-provenance",
         ];
-        self.load(context, &names.map(|name| (name, &[][..])))
+        self.load(context.held_mut()?, &names.map(|name| (name, &[][..])))
     }
 
     /// Loads the [`library_module`](Self::library_module), for a host that has a YANG library.
-    pub fn load_library_module(&self, context: &mut Context) -> Result<()> {
-        self.load(context, &[(self.library_module().name, &[])])
+    pub fn load_library_module<Via>(
+        &self,
+        context: &mut impl HoldsMut<Context, Via>,
+    ) -> Result<()> {
+        self.load(context.held_mut()?, &[(self.library_module().name, &[])])
     }
 
     /// Adds `augmented-by` to the YANG library in the host's operational tree, for the plugin's modules
     /// and the host's own. Call it after the library has been put there.
-    pub fn advertise_augments(&self, tree: &mut DataTree<'_>) -> Result<()> {
-        add_augmented_by(tree)
+    pub fn advertise_augments<'a, Via>(
+        &self,
+        tree: &mut impl HoldsMut<DataTree<'a>, Via>,
+    ) -> Result<()> {
+        add_augmented_by(tree.held_mut()?)
     }
 
     fn load(&self, context: &mut Context, modules: &[(&str, &[&str])]) -> Result<()> {
@@ -49,7 +65,8 @@ impl Plugin {
 
     /// Merges the plugin's capabilities, as they are now, into the host's operational tree.
     /// Call it each time that tree is built, so that it follows [`set_enabled`](Self::set_enabled).
-    pub fn advertise(&self, tree: &mut DataTree<'_>) -> Result<()> {
+    pub fn advertise<'a, Via>(&self, tree: &mut impl HoldsMut<DataTree<'a>, Via>) -> Result<()> {
+        let tree = tree.held_mut()?;
         let parent: String =
             PATH.iter().map(|(module, name)| format!("/{module}:{name}")).collect();
         for (leaf, value) in [
@@ -73,13 +90,19 @@ impl Plugin {
 impl Notification {
     /// Prints a libyang notification, with any parents that it has. The event time is now.
     /// CBOR (RFC 9254) gets names for keys.
-    pub fn from_tree(tree: &DataTree<'_>, encoding: Encoding) -> Result<Self> {
-        Self::print(tree, encoding, &Sids::default())
+    pub fn from_tree<'a, Via>(
+        tree: &impl Holds<DataTree<'a>, Via>,
+        encoding: Encoding,
+    ) -> Result<Self> {
+        Self::print(tree.held()?, encoding, &Sids::default())
     }
 
     /// Prints a libyang notification as CBOR with SIDs. A node that has none keeps its name.
-    pub fn from_tree_with_sids(tree: &DataTree<'_>, sids: &Sids) -> Result<Self> {
-        Self::print(tree, Encoding::Cbor, sids)
+    pub fn from_tree_with_sids<'a, Via>(
+        tree: &impl Holds<DataTree<'a>, Via>,
+        sids: &Sids,
+    ) -> Result<Self> {
+        Self::print(tree.held()?, Encoding::Cbor, sids)
     }
 
     fn print(tree: &DataTree<'_>, encoding: Encoding, sids: &Sids) -> Result<Self> {

@@ -2,7 +2,7 @@
 
 mod capability;
 mod emit;
-#[cfg(any(feature = "yang2", feature = "yang5"))]
+#[cfg(libyang)]
 mod libyang;
 mod notification;
 mod record;

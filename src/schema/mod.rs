@@ -9,7 +9,7 @@ mod modules;
 pub use modules::YangModule;
 pub(crate) use modules::{PLUGIN_MODULES, library_module, rendering};
 
-#[cfg(any(feature = "yang2", feature = "yang5"))]
+#[cfg(libyang)]
 mod libyang;
-#[cfg(any(feature = "yang2", feature = "yang5"))]
+#[cfg(libyang)]
 pub(crate) use libyang::*;

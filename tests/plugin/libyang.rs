@@ -45,6 +45,7 @@ fn a_missing_rfc_module_is_named() {
     assert_eq!(error.kind(), ErrorKind::Schema);
     assert_says(&error, "ietf-netconf-acm");
     assert_says(&error, "search path");
+    assert_says(&error, "set_embedded_modules");
     assert_says(plugin().advertise(&mut DataTree::new(&context(&[]))).unwrap_err(), "load_modules");
 }
 

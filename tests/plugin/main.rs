@@ -4,9 +4,9 @@
 mod support;
 
 mod annotation;
-#[cfg(any(feature = "yang2", feature = "yang5"))]
+#[cfg(libyang)]
 mod cbor;
 mod emission;
-#[cfg(any(feature = "yang2", feature = "yang5"))]
+#[cfg(libyang)]
 mod libyang;
 mod rotation;

@@ -3,7 +3,7 @@
 
 mod shared;
 mod switch;
-#[cfg(any(feature = "yang2", feature = "yang5"))]
+#[cfg(libyang)]
 pub mod yang;
 
 use std::path::{Path, PathBuf};

@@ -16,7 +16,7 @@ pub fn context(folders: &[PathBuf]) -> Context {
 
 /// `yang2` reads up to a NUL, and `yang5` adds its own.
 fn terminated(text: &[u8]) -> Vec<u8> {
-    if cfg!(feature = "yang5") { text.to_vec() } else { [text, b"\0"].concat() }
+    if cfg!(libyang5) { text.to_vec() } else { [text, b"\0"].concat() }
 }
 
 fn format_of(text: &[u8]) -> DataFormat {
@@ -41,7 +41,7 @@ pub fn parse_notification<'a>(context: &'a Context, text: &[u8]) -> Result<DataT
         context,
         terminated(text),
         format_of(text),
-        #[cfg(feature = "yang5")]
+        #[cfg(libyang5)]
         DataParserFlags::STRICT,
         DataOperation::NotificationYang,
     )

@@ -205,9 +205,9 @@ impl Data {
         // SAFETY: the parent is in our tree, and libyang copies the content.
         self.change(|_| unsafe {
             let module = ffi::ly_ctx_get_module_implemented(context, module.as_ptr());
-            #[cfg(feature = "yang5")]
+            #[cfg(libyang5)]
             return ffi::lyd_new_any(parent, module, name.as_ptr(), tree, null(), 0, 0, null_mut());
-            #[cfg(not(feature = "yang5"))]
+            #[cfg(not(libyang5))]
             {
                 let form = ffi::LYD_ANYDATA_VALUETYPE::LYD_ANYDATA_DATATREE;
                 ffi::lyd_new_any(parent, module, name.as_ptr(), tree.cast(), form, 0, null_mut())

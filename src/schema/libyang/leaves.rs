@@ -4,6 +4,7 @@
 
 use std::ptr::null;
 
+use super::HoldsMut;
 use super::raw::{call, context_pointer, sized, text};
 use crate::document::{SchemaName, SignatureLeaves};
 use crate::error::Result;
@@ -15,8 +16,8 @@ impl SignatureLeaves {
     /// input and output of operations.
     ///
     /// This may recompile the context, so call it once, after the last module is loaded.
-    pub fn find(context: &mut Context) -> Result<Self> {
-        let (raw, mut leaves) = (context_pointer(context), Self::default());
+    pub fn find<Via>(context: &mut impl HoldsMut<Context, Via>) -> Result<Self> {
+        let (raw, mut leaves) = (context_pointer(context.held_mut()?), Self::default());
         // SAFETY: the context is borrowed exclusively, so no data tree sees it recompiled, and no
         // module changes during the walk.
         unsafe {

@@ -21,6 +21,7 @@ pub(crate) fn load_module(
     features: &[&str],
     profile: Profile,
 ) -> Result<()> {
+    super::abi::check()?;
     let (raw, c_name) = (context_pointer(context), c_string(name)?);
     // SAFETY: the context is live, and borrowed exclusively, so no data tree sees it recompiled.
     let loaded = unsafe { ffi::ly_ctx_get_module_implemented(raw, c_name.as_ptr()).as_ref() };
@@ -28,13 +29,6 @@ pub(crate) fn load_module(
     wanted.extend(features.iter().map(|feature| (*feature).to_owned()));
     let wanted: Vec<CString> = wanted.into_iter().map(c_string).collect::<Result<_, _>>()?;
     let mut list: Vec<*const c_char> = wanted.iter().map(|f| f.as_ptr()).chain([null()]).collect();
-    let failed = |fault: Fault, subject: &str| {
-        let is_missing = ["not found in local searchdirs", "failed, not found"]
-            .iter()
-            .any(|sign| fault.message.contains(sign));
-        let advice = if is_missing { "; put the RFC modules on libyang's search path" } else { "" };
-        Error::new(ErrorKind::Schema, format!("cannot load {subject}: {fault}{advice}"))
-    };
     let own = if loaded.is_none() { source(raw, name, profile)? } else { None };
     let Some((source, subject)) = own else {
         let revision = loaded.map_or(null(), |module| module.revision);
@@ -47,8 +41,7 @@ pub(crate) fn load_module(
         };
         return call(raw, load).map_err(|fault| failed(fault, name));
     };
-    let loadable =
-        c_string(if cfg!(feature = "yang5") { source } else { for_old_libyang(&source) })?;
+    let loadable = c_string(if cfg!(libyang5) { source } else { for_old_libyang(&source) })?;
     let format = ffi::LYS_INFORMAT::LYS_IN_YANG;
     // SAFETY: as above.
     let parse =
@@ -56,6 +49,20 @@ pub(crate) fn load_module(
     call(raw, || with_input(&loadable, parse)).map_err(|fault| failed(fault, &subject))?;
     tracing::debug!(module = name, from = subject, "loaded a YANG module");
     Ok(())
+}
+
+fn failed(fault: Fault, subject: &str) -> Error {
+    // libyang's words for it, which depend on its version and on whether it has a search path.
+    const MISSING: [&str; 3] =
+        ["not found in local searchdirs", "failed, not found", "\" module failed."];
+    let mut message = format!("cannot load {subject}: {fault}");
+    if MISSING.iter().any(|sign| fault.message.contains(sign)) {
+        message.push_str(
+            "; put the RFC modules on libyang's search path, or give them from memory with \
+             Context::set_embedded_modules",
+        );
+    }
+    Error::new(ErrorKind::Schema, message)
 }
 
 /// The text of a module that this project renders, and what to call it in an error.

@@ -1,7 +1,9 @@
 //! A thin safe layer over libyang.
 
+mod abi;
 mod augments;
 mod cbor;
+mod holds;
 mod leaves;
 mod load;
 mod node;
@@ -20,6 +22,7 @@ mod opaque;
 mod parse;
 
 pub(crate) use augments::add_augmented_by;
+pub(crate) use holds::{Holds, HoldsMut};
 pub(crate) use load::load_module;
 pub(crate) use node::{DataNode, NodeKind};
 #[cfg(feature = "server")]

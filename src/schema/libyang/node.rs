@@ -186,12 +186,12 @@ impl<'a> DataNode<'a> {
     }
 }
 
-#[cfg(feature = "yang5")]
+#[cfg(libyang5)]
 fn any_tree(any: &ffi::lyd_node_any) -> *mut ffi::lyd_node {
     any.child
 }
 
-#[cfg(not(feature = "yang5"))]
+#[cfg(not(libyang5))]
 fn any_tree(any: &ffi::lyd_node_any) -> *mut ffi::lyd_node {
     match any.value_type {
         // SAFETY: the tag says which member of the union is set.
@@ -207,9 +207,9 @@ pub(super) fn holds_unparsed_text(node: DataNode<'_>) -> bool {
         && node.children().next().is_none()
         && unsafe {
             let any = node.0.cast::<ffi::lyd_node_any>().as_ref();
-            #[cfg(feature = "yang5")]
+            #[cfg(libyang5)]
             let value = any.value;
-            #[cfg(not(feature = "yang5"))]
+            #[cfg(not(libyang5))]
             let value = any.value.str_;
             !value.is_null() && *value != 0
         }

@@ -49,7 +49,7 @@ impl Data {
                     input,
                     format,
                     kind,
-                    #[cfg(feature = "yang5")]
+                    #[cfg(libyang5)]
                     options,
                     first,
                     null_mut(),

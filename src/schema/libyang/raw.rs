@@ -144,6 +144,7 @@ pub(super) unsafe fn take_text(pointer: *mut c_char) -> String {
 }
 
 /// A libyang "sized array", whose 64-bit length lies just before its first item.
+/// It has 64 bits on 32-bit targets too, and fits a `usize` because the items are in memory.
 ///
 /// # Safety
 /// `array` is null, or such an array that lives for `'a`.
