@@ -20,7 +20,7 @@
 //!
 //! | to | start with | feature |
 //! | --- | --- | --- |
-//! | sign notifications | [`Plugin`] | `yang2` or `yang5` for the calls that take libyang's types |
+//! | sign notifications | [`Plugin`] | `yang2`, `yang5` or a `host-yang…` for the calls that take libyang's types |
 //! | sign other documents | [`DocumentSigner`], [`Placement`] | |
 //! | verify | [`Verifier`], [`TrustStore`] | `files` for trust stores in TOML |
 //! | use a key in hardware | [`open_key`], or a [`Signer`] of your own | `pkcs11`, `tpm` |
