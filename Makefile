@@ -10,10 +10,10 @@ PROFILE ?= release
 
 BUILT = $(CARGO_TARGET_DIR)/$(PROFILE:dev=debug)
 VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' ffi/Cargo.toml)
-# Every feature but yang5, which takes the place of yang2.
+# Every feature but those that take the place of yang2.
 OPTIONAL = --features kafka,pkcs11,tpm
 
-.PHONY: run run-attestation test lint bench library install setup-run setup-attestation setup-test setup-library
+.PHONY: run run-attestation test test-aarch64 lint bench library install setup-run setup-attestation setup-test setup-library
 
 run: setup-run
 	cargo build --locked
@@ -36,13 +36,18 @@ test: setup-test
 	tools/setup-libnetconf2 $(CARGO_TARGET_DIR)/libnetconf2
 	pytest -q -rs -n 4
 
+test-aarch64: setup-library
+	tools/test-aarch64
+
 lint: setup-test
 	cargo fmt --all --check
 	cargo fmt --check --manifest-path tests/udp-peer/Cargo.toml
 	cargo fmt --check --manifest-path fuzz/Cargo.toml
+	rustfmt --check --edition 2024 tests/hosts/*.rs
 	cargo clippy --locked --all-targets --all-features --workspace -- -D warnings
 	cargo clippy --locked --all-targets -- -D warnings
 	cargo clippy --locked --all-targets --no-default-features -- -D warnings
+	cargo clippy --locked --no-default-features --features server,host-yang3 -- -D warnings
 	cargo clippy --locked --manifest-path fuzz/Cargo.toml -- -D warnings
 	RUSTDOCFLAGS=-Dwarnings cargo doc --locked --all-features --no-deps --lib
 	pytest -q tests/surface

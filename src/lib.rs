@@ -47,7 +47,6 @@ mod error;
 #[cfg(feature = "server")]
 mod gateway;
 mod keys;
-#[cfg_attr(not(feature = "server"), expect(clippy::disallowed_types))]
 mod plugin;
 #[cfg(feature = "server")]
 mod publisher;

@@ -1,5 +1,5 @@
 //! What `yangprov modules` writes, read with the calls and the libyang of NetGauze's validation.
-#![cfg(all(feature = "cli", feature = "yang5"))]
+#![cfg(all(feature = "cli", libyang5))]
 
 mod support;
 

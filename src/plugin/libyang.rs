@@ -1,4 +1,7 @@
 //! The calls that take the host's libyang context and data trees.
+//!
+//! A context or tree from another yang crate does not compile, and the compiler then quotes the first line
+//! of the function. So that line holds the advice, where rustfmt must leave it.
 
 use super::capability::{PATH, PROVENANCE};
 use super::{Notification, Plugin};
@@ -6,7 +9,7 @@ use crate::canonical::Encoding;
 use crate::document::Sids;
 use crate::error::{Error, ErrorKind, Result};
 use crate::schema::{
-    DataNode, Holds, HoldsMut, NodeKind, PLUGIN_MODULES, add_augmented_by, load_module,
+    DataNode, NodeKind, PLUGIN_MODULES, add_augmented_by, check_libyang, load_module,
 };
 use crate::yang::context::Context;
 use crate::yang::data::DataTree;
@@ -19,41 +22,48 @@ impl Plugin {
     /// search path, or come from memory through its `set_embedded_modules` or import callback. A
     /// published copy of one of the [`modules`](Self::modules) on the search path is preferred.
     ///
-    /// Here and in the other calls that take a context or a tree, the argument is one of the crate
-    /// [`yang`](crate::yang), or a pointer or guard that dereferences to one. `Via` is inferred.
-    /// Each fails if the system's libyang is not the version that this crate binds.
-    pub fn load_modules<Via>(&self, context: &mut impl HoldsMut<Context, Via>) -> Result<()> {
-        self.load(context.held_mut()?, PLUGIN_MODULES)
+    /// This and the other calls that take a context or a tree fail if the system's libyang is not the
+    /// version that the crate [`yang`](crate::yang) binds.
+    #[rustfmt::skip]
+    pub fn load_modules( // Wrong type? Turn on your yang crate's `host-yang…` feature.
+        &self,
+        context: &mut Context,
+    ) -> Result<()> {
+        self.load(context, PLUGIN_MODULES)
     }
 
     /// Loads the modules for signed instance data files (RFC 9195).
-    pub fn load_instance_data_modules<Via>(
+    #[rustfmt::skip]
+    pub fn load_instance_data_modules( // Wrong type? Turn on your yang crate's `host-yang…` feature.
         &self,
-        context: &mut impl HoldsMut<Context, Via>,
+        context: &mut Context,
     ) -> Result<()> {
         let names = [
             "ietf-yang-provenance",
             "ietf-yang-instance-data",
             "ietf-yang-instance-data-provenance",
         ];
-        self.load(context.held_mut()?, &names.map(|name| (name, &[][..])))
+        self.load(context, &names.map(|name| (name, &[][..])))
     }
 
     /// Loads the [`library_module`](Self::library_module), for a host that has a YANG library.
-    pub fn load_library_module<Via>(
+    #[rustfmt::skip]
+    pub fn load_library_module( // Wrong type? Turn on your yang crate's `host-yang…` feature.
         &self,
-        context: &mut impl HoldsMut<Context, Via>,
+        context: &mut Context,
     ) -> Result<()> {
-        self.load(context.held_mut()?, &[(self.library_module().name, &[])])
+        self.load(context, &[(self.library_module().name, &[])])
     }
 
     /// Adds `augmented-by` to the YANG library in the host's operational tree, for the plugin's modules
     /// and the host's own. Call it after the library has been put there.
-    pub fn advertise_augments<'a, Via>(
+    #[rustfmt::skip]
+    pub fn advertise_augments( // Wrong type? Turn on your yang crate's `host-yang…` feature.
         &self,
-        tree: &mut impl HoldsMut<DataTree<'a>, Via>,
+        tree: &mut DataTree<'_>,
     ) -> Result<()> {
-        add_augmented_by(tree.held_mut()?)
+        check_libyang()?;
+        add_augmented_by(tree)
     }
 
     fn load(&self, context: &mut Context, modules: &[(&str, &[&str])]) -> Result<()> {
@@ -65,8 +75,12 @@ impl Plugin {
 
     /// Merges the plugin's capabilities, as they are now, into the host's operational tree.
     /// Call it each time that tree is built, so that it follows [`set_enabled`](Self::set_enabled).
-    pub fn advertise<'a, Via>(&self, tree: &mut impl HoldsMut<DataTree<'a>, Via>) -> Result<()> {
-        let tree = tree.held_mut()?;
+    #[rustfmt::skip]
+    pub fn advertise( // Wrong type? Turn on your yang crate's `host-yang…` feature.
+        &self,
+        tree: &mut DataTree<'_>,
+    ) -> Result<()> {
+        check_libyang()?;
         let parent: String =
             PATH.iter().map(|(module, name)| format!("/{module}:{name}")).collect();
         for (leaf, value) in [
@@ -90,22 +104,25 @@ impl Plugin {
 impl Notification {
     /// Prints a libyang notification, with any parents that it has. The event time is now.
     /// CBOR (RFC 9254) gets names for keys.
-    pub fn from_tree<'a, Via>(
-        tree: &impl Holds<DataTree<'a>, Via>,
+    #[rustfmt::skip]
+    pub fn from_tree( // Wrong type? Turn on your yang crate's `host-yang…` feature.
+        tree: &DataTree<'_>,
         encoding: Encoding,
     ) -> Result<Self> {
-        Self::print(tree.held()?, encoding, &Sids::default())
+        Self::print(tree, encoding, &Sids::default())
     }
 
     /// Prints a libyang notification as CBOR with SIDs. A node that has none keeps its name.
-    pub fn from_tree_with_sids<'a, Via>(
-        tree: &impl Holds<DataTree<'a>, Via>,
+    #[rustfmt::skip]
+    pub fn from_tree_with_sids( // Wrong type? Turn on your yang crate's `host-yang…` feature.
+        tree: &DataTree<'_>,
         sids: &Sids,
     ) -> Result<Self> {
-        Self::print(tree.held()?, Encoding::Cbor, sids)
+        Self::print(tree, Encoding::Cbor, sids)
     }
 
     fn print(tree: &DataTree<'_>, encoding: Encoding, sids: &Sids) -> Result<Self> {
+        check_libyang()?;
         let is_notification = |node: DataNode<'_>| node.kind() == NodeKind::Notification;
         let root = DataNode::first_in(tree).filter(|root| root.onward().count() == 1);
         let mut down = std::iter::successors(root, |up| up.children().find(|down| !down.is_key()));

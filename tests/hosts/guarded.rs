@@ -2,6 +2,6 @@
 
 use yang_provenance::{Plugin, Result};
 
-const _: fn(&Plugin, &mut yang::context::Context) -> Result<()> = Plugin::load_modules;
+const _: fn(&Plugin, &mut yang::context::Context) -> Result<()> = |p, c| p.load_modules(c);
 
 fn main() {}

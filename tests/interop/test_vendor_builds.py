@@ -115,9 +115,8 @@ def test_another_crate_than_the_hosts_does_not_compile(yang, feature, source, ca
     errors = re.split(r"(?m)^error\[", done.stderr)[1:]
     assert done.returncode != 0 and len(errors) == calls, done.stderr
     for error in errors:
-        assert "of the yang crate that yang-provenance was built with" in error
-        assert "give yang-provenance the feature for your yang crate" in error
-        assert all(f"`{own}`" in error for _, own, _ in SYSTEM.values())
+        assert "mismatched types" in error
+        assert "Turn on your yang crate's `host-yang…` feature." in error
 
 
 def test_the_check_for_a_host_that_passes_no_types_accepts_the_right_crate():

@@ -13,7 +13,7 @@ use crate::error::{Error, ErrorKind, Result, printable};
 const EXPECTED: (&str, &str) =
     if cfg!(libyang5) { ("5", "libyang 5") } else { ("3", "libyang 2.2 or 3") };
 
-pub(super) fn check() -> Result<()> {
+pub(crate) fn check_libyang() -> Result<()> {
     // The search goes through the library's symbols, which is too slow for each notification.
     static FILE: LazyLock<Option<String>> = LazyLock::new(file_of_libyang);
     let (major, releases) = EXPECTED;

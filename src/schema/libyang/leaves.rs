@@ -4,7 +4,7 @@
 
 use std::ptr::null;
 
-use super::HoldsMut;
+use super::check_libyang;
 use super::raw::{call, context_pointer, sized, text};
 use crate::document::{SchemaName, SignatureLeaves};
 use crate::error::Result;
@@ -16,8 +16,12 @@ impl SignatureLeaves {
     /// input and output of operations.
     ///
     /// This may recompile the context, so call it once, after the last module is loaded.
-    pub fn find<Via>(context: &mut impl HoldsMut<Context, Via>) -> Result<Self> {
-        let (raw, mut leaves) = (context_pointer(context.held_mut()?), Self::default());
+    #[rustfmt::skip]
+    pub fn find( // Wrong type? Turn on your yang crate's `host-yang…` feature.
+        context: &mut Context,
+    ) -> Result<Self> {
+        check_libyang()?;
+        let (raw, mut leaves) = (context_pointer(context), Self::default());
         // SAFETY: the context is borrowed exclusively, so no data tree sees it recompiled, and no
         // module changes during the walk.
         unsafe {

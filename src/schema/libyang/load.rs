@@ -21,7 +21,7 @@ pub(crate) fn load_module(
     features: &[&str],
     profile: Profile,
 ) -> Result<()> {
-    super::abi::check()?;
+    super::check_libyang()?;
     let (raw, c_name) = (context_pointer(context), c_string(name)?);
     // SAFETY: the context is live, and borrowed exclusively, so no data tree sees it recompiled.
     let loaded = unsafe { ffi::ly_ctx_get_module_implemented(raw, c_name.as_ptr()).as_ref() };

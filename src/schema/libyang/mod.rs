@@ -3,7 +3,6 @@
 mod abi;
 mod augments;
 mod cbor;
-mod holds;
 mod leaves;
 mod load;
 mod node;
@@ -21,8 +20,8 @@ mod opaque;
 #[cfg(feature = "server")]
 mod parse;
 
+pub(crate) use abi::check_libyang;
 pub(crate) use augments::add_augmented_by;
-pub(crate) use holds::{Holds, HoldsMut};
 pub(crate) use load::load_module;
 pub(crate) use node::{DataNode, NodeKind};
 #[cfg(feature = "server")]
