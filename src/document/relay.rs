@@ -60,7 +60,9 @@ impl Relay<'_> {
             return Ok(());
         }
         let (claimed, own) = (printable(claimed), self.hostname);
-        Err(NotRelayed::WrongName(format!("it names the host \"{claimed}\", and comes from {own}")))
+        Err(NotRelayed::WrongName(format!(
+            "it names the host \"{claimed}\", and its sender is configured as {own}"
+        )))
     }
 
     /// Checks each hostname that the header `root`, or a signature on it, gives.

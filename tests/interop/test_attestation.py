@@ -211,6 +211,13 @@ def test_attest_ties_the_signing_key_to_the_measured_state(device, tpm, tmp_path
     assert yangprov(*once, status=1).stdout.startswith(b"history-mismatch")
 
 
+def test_attest_reads_annotated_notifications(device, tpm):
+    once = [*attest(device("", "--key", "tpm:", "--carry", "annotation")), "--count", 1]
+    assert b"cannot leave this TPM" in yangprov(*once).stdout
+    tpm.tool("pcrextend", f"4:sha256={'ab' * 32}")
+    assert yangprov(*once, status=1).stdout.startswith(b"history-mismatch")
+
+
 def test_a_key_outside_the_tpm_is_rejected_unless_allowed(device, tpm, tmp_path):
     server = device("", "--bind")
     assert yangprov(*attest(server), "--count", 1, status=1).stdout.startswith(b"uncertified-key")

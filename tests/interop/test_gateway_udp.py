@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import json
+import re
 import signal
 
 import cbor2
@@ -220,7 +221,7 @@ def test_strangers_and_devices_that_claim_anothers_name_are_refused(relay, sink,
     assert decode(sink.next().payload)["envelope"]["sequence-number"] == "2"
     gateway.await_counters(signed=1, unknown_sender=1, wrong_name=len(claims))
     first = gateway.rejected()[0]
-    assert first["reason"] == 'it names the host "r2.example", and comes from r1.example'
+    assert first["reason"].endswith('"r2.example", and its sender is configured as r1.example')
     assert first["from"].startswith("127.0.0.11:")
 
 
@@ -333,8 +334,9 @@ def test_sighup_reloads_keys_and_devices_and_keeps_them_after_an_error(relay, si
     device(gateway, "127.0.0.11").send(update("r1.example", 1))
     assert independent.verify(sink.next().payload, gateway.key)
 
-    gateway.reload(config + f'key = "{key}"\nkid = "new"')
+    gateway.reload(config + f'key = "{key}"\nkid = "new"\n[udp]\nmax-segment-size = 600')
     assert gateway.line() == "reloaded kid=new"
+    assert "[udp]" in gateway.remark("needs a restart")
     r3.send(update("r3", 2))
     assert independent.verify(sink.next().payload, public)
     device(gateway, "127.0.0.11").send(update("r1.example", 2))
@@ -350,8 +352,8 @@ NETCONF = ("--netconf", "127.0.0.1:0", "--upstream", "netconf://127.0.0.1:9")
     ("config", "arguments", "message"),
     [
         ("", (), "give --udp and --to"),
-        ("", UDP[:2], "go together"),
-        ("", NETCONF, "go together"),
+        ("", UDP[:2], "needs --to"),
+        ("", NETCONF, "needs --upstream-host-key"),
         ("", (*NETCONF, "--upstream-host-key", "gateway.toml"), "no SSH public key"),
         ("", (*UDP[:3], "127.0.0.1:9"), "udp://HOST:PORT"),
         ("", (*UDP, "--carry", "annotation"), "--carry is for NETCONF"),
@@ -371,5 +373,18 @@ def test_bad_settings_are_refused_with_their_cause(tmp_path, config, arguments, 
     assert message in refusal("gateway", *options, cwd=tmp_path)
 
 
-def test_the_example_configuration_starts(relay):
-    assert relay((ROOT / "examples/gateway.toml").read_text()).counters() == {}
+def test_modules_writes_its_own_without_those_of_the_rfcs_and_says_what_it_lacks(tmp_path):
+    done = yangprov("modules", "--dir", tmp_path / "new", env={"HOME": str(tmp_path)})
+    name = "ietf-yp-provenance@2025-05-09.yang"
+    assert (tmp_path / "new" / name).read_text() == (ROOT / "yang" / name).read_text()
+    library = (tmp_path / "new/yang-library.xml").read_text()
+    assert ">ietf-yp-provenance</augmented-by>" in library
+    # This machine may have the RFCs' modules in a usual place.
+    assert (b"ietf-yang-push" in done.stderr) == ("<name>ietf-yang-push<" not in library)
+
+
+def test_the_example_configuration_starts_as_it_is_and_with_its_device(relay):
+    example = (ROOT / "examples/gateway.toml").read_text()
+    gateway = relay(example)
+    gateway.reload(re.sub(r'(?m)^#~ (\[\[device|address|hostname = "router1")', r"\1", example))
+    assert gateway.line().startswith("reloaded")

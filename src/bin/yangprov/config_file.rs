@@ -17,7 +17,7 @@ pub struct ConfigFile {
 }
 
 /// A value that is written as its name.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Named<T>(pub T);
 
 impl<'de, T: FromStr<Err: std::fmt::Display>> Deserialize<'de> for Named<T> {

@@ -86,7 +86,13 @@ impl Backend for Login {
     }
 
     fn knows_key(&self, name: &str, key: &PublicKey) -> bool {
-        self.context.shared.roster().user(name, key).is_some()
+        let is_known = self.context.shared.roster().user(name, key).is_some();
+        if !is_known {
+            // It is no refused login: clients offer every key that they have.
+            let (address, user) = (self.peer.address, printable(name));
+            tracing::info!(%address, user, "an SSH key is not listed for this user");
+        }
+        is_known
     }
 
     async fn by_key(&mut self, name: &str, key: &PublicKey) -> bool {

@@ -87,7 +87,10 @@ impl Proxy {
         let pinned = plan.upstream_host_key;
         std::fs::read(&pinned).map_err(|error| Error::file(&pinned, error))?;
         if upstream.known_host(&pinned).is_empty() {
-            let message = format!("there is no SSH public key for {}", upstream.authority());
+            let message = format!(
+                "there is no SSH public key for {}; give a .pub or known_hosts file",
+                upstream.authority()
+            );
             return Err(unusable(message).about(pinned.display()));
         }
         let config = ssh::ssh_config(credentials::ssh_host_key(&plan.host_key)?);

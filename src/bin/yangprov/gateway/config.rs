@@ -39,7 +39,7 @@ pub struct Signing {
     pub countersign: bool,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, PartialEq)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Udp {
     pub listen: Option<SocketAddr>,
@@ -47,7 +47,7 @@ pub struct Udp {
     pub max_segment_size: Option<u16>,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, PartialEq)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Netconf {
     pub listen: Option<SocketAddr>,
@@ -84,5 +84,16 @@ impl Config {
         let config: Self = file.parse()?;
         file.check_version(&config.version)?;
         Ok(Self { file, ..config })
+    }
+
+    /// The settings that differ from those of `first`, and that are read only at the start.
+    pub fn changes_for_restart(&self, first: &Self) -> Vec<&'static str> {
+        let all = [
+            ("metrics", self.metrics != first.metrics),
+            ("rejected-bytes", self.rejected_bytes != first.rejected_bytes),
+            ("[udp]", self.udp != first.udp),
+            ("[netconf]", self.netconf != first.netconf),
+        ];
+        all.into_iter().filter(|(_, differs)| *differs).map(|(name, _)| name).collect()
     }
 }

@@ -101,7 +101,9 @@ impl Arguments {
         // A hardware key may take seconds to open, so this has a task of its own.
         tokio::spawn(async move {
             while hangups.recv().await.is_some() {
-                match tokio::task::block_in_place(|| self.reload(&handle, upstream.as_deref())) {
+                match tokio::task::block_in_place(|| {
+                    self.reload(&handle, &config, upstream.as_deref())
+                }) {
                     Ok(kid) => _ = say(format!("reloaded kid={kid}")),
                     Err(error) => remark(format!("the old settings stay in use: {error}")),
                 }
@@ -113,11 +115,19 @@ impl Arguments {
     }
 
     /// Returns the kid. After an error nothing has changed.
-    fn reload(&self, handle: &GatewayHandle, upstream: Option<&str>) -> Result<String> {
+    fn reload(
+        &self,
+        handle: &GatewayHandle,
+        first: &Config,
+        upstream: Option<&str>,
+    ) -> Result<String> {
         let config = Config::read(self.config.as_deref())?;
         let (identity, settings) = settings::load(self, &config, upstream, false)?;
         handle.reload(settings)?;
         identity.publish().unwrap_or_else(remark);
+        for name in config.changes_for_restart(first) {
+            remark(format!("warning: the change to {name} needs a restart"));
+        }
         Ok(identity.kid)
     }
 
@@ -126,7 +136,8 @@ impl Arguments {
         let udp = match (self.udp.or(config.udp.listen), to) {
             (Some(address), Some(to)) => Some((address, collector(to).await.about(to)?)),
             (None, None) => None,
-            _ => return Err(Failure::new("--udp and --to go together")),
+            (Some(_), None) => return Err(Failure::new("--udp needs --to, the collector")),
+            (None, Some(_)) => return Err(Failure::new("--to needs --udp, where to listen")),
         };
         let upstream = self.upstream.clone().or(config.netconf.upstream.clone());
         let pinned = match &self.upstream_host_key {
@@ -136,9 +147,11 @@ impl Arguments {
         let netconf = match (self.netconf.or(config.netconf.listen), upstream, pinned) {
             (Some(address), Some(upstream), Some(pinned)) => Some((address, upstream, pinned)),
             (None, None, None) => None,
-            _ => {
+            (None, ..) => return Err(Failure::new("an upstream needs --netconf, where to listen")),
+            (_, None, _) => return Err(Failure::new("--netconf needs --upstream, the device")),
+            (.., None) => {
                 return Err(Failure::new(
-                    "--netconf, --upstream and --upstream-host-key go together",
+                    "--upstream needs --upstream-host-key, its public SSH key",
                 ));
             }
         };

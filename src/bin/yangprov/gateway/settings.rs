@@ -1,8 +1,10 @@
 //! The keys, devices and users, at the start and after SIGHUP.
 
 use std::net::IpAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
 
-use yang_provenance::{GatewayDevice, GatewaySettings, GatewayUser};
+use yang_provenance::{GatewayDevice, GatewaySettings, GatewayUser, Signer};
 
 use super::Arguments;
 use super::config::{Config, Device, User};
@@ -27,7 +29,7 @@ pub fn load(
         algorithm: signing.algorithm.map(|named| named.0),
     };
     let (identity, key) = Identity::load(&arguments.state_dir, choice, may_create)?;
-    let key: std::sync::Arc<dyn yang_provenance::Signer> = key.into();
+    let key: Arc<dyn Signer> = key.into();
     let named = |hostname: &str| GatewaySettings::new(key.clone(), identity.kid.as_str(), hostname);
     let mut settings = match (&arguments.hostname, &config.hostname) {
         (Some(name), _) => named(name)?.pin_hostname(true),
@@ -41,7 +43,8 @@ pub fn load(
         .countersign(arguments.countersign || signing.countersign)
         .sids(options::sids(&sid_files)?);
     for entry in &config.device {
-        settings = settings.device(device(entry.get_ref(), file).about(file.line(entry))?);
+        let key = file.key(&entry.get_ref().key)?;
+        settings = settings.device(device(entry.get_ref(), key, file).about(file.line(entry))?);
     }
     for entry in &config.user {
         settings = settings.user(user(entry.get_ref(), file).about(file.line(entry))?);
@@ -66,12 +69,12 @@ fn usual_hostname(upstream: Option<&str>, config: &Config) -> String {
     host.replace(':', "-")
 }
 
-fn device(entry: &Device, file: &ConfigFile) -> Result<GatewayDevice> {
+fn device(entry: &Device, key: Option<PathBuf>, file: &ConfigFile) -> Result<GatewayDevice> {
     let mut device = GatewayDevice::new(entry.address, &entry.hostname)?;
     if let Some(source) = entry.source {
         device = device.source(source);
     }
-    match file.key(&entry.key)? {
+    match key {
         Some(path) => {
             let secret = entry.passphrase_file.as_deref().map(|path| file.resolve(path));
             let key = options::open_key(&path, secret.as_deref(), None)?;
