@@ -1,5 +1,6 @@
 """A NETCONF 1.0 device that says what a test tells it to, as no well-behaved one would."""
 
+import contextlib
 import queue
 import re
 import socket
@@ -64,6 +65,9 @@ class Scripted(paramiko.ServerInterface):
                         f'<rpc-reply xmlns="{BASE}" {id[0]}>{self.answer(request)}</rpc-reply>'
                     )
         self.requests.put(None)
+        with contextlib.suppress(OSError, EOFError):
+            self.channel.sendall(b"<!-- session end -->\n")
+            self.channel.close()
 
     def say(self, message):
         self.channel.sendall(f"{message}]]>]]>\n".encode())

@@ -452,3 +452,11 @@ def test_an_error_in_the_request_is_not_hidden_by_the_capability(netconfd, befor
     selector = f'<system-capabilities xmlns="{SYSC}"/>'
     with pytest.raises(Refused):
         client.rpc(f'<get xmlns="{BASE}"><filter>{selector}</filter><bogus/></get>')
+
+
+def test_a_comment_after_the_devices_last_message_is_no_loss(before, client_key, tmp_path):
+    device = Scripted(tmp_path, lambda request: "<ok/>")
+    secret(tmp_path / "secret", device.PASSWORD)
+    gateway = before(device, user(client_key, "admin", 'upstream-password-file = "secret"'))
+    done = run(*ssh(gateway, client_key), stdin=conversation("<close-session/>"))
+    assert done.stdout.count(b"]]>]]>") == 2 and gateway.counters() == {"sessions": 1}

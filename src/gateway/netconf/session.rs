@@ -227,7 +227,11 @@ impl Session<'_> {
 
     /// `rest` is what the device has sent of a message that it will not finish.
     fn device_ended(&self, rest: &[u8]) -> Result<()> {
-        if !rest.trim_ascii().is_empty() {
+        // Some devices sign off with a comment.
+        let trimmed = rest.trim_ascii();
+        let is_comment = trimmed.starts_with(b"<!--")
+            && memchr::memmem::find(trimmed, b"-->") == Some(trimmed.len() - 3);
+        if !trimmed.is_empty() && !is_comment {
             self.count_unfinished(rest);
             return Err(protocol_error("a message of the device's is cut short"));
         } else if !self.is_ending.load(Ordering::Relaxed) {
