@@ -4,6 +4,7 @@
 
 mod buffer;
 mod call;
+mod context;
 mod leaves;
 mod limits;
 mod log;

@@ -12,6 +12,7 @@ use crate::buffer::yangprov_buffer;
 use crate::call::{
     Result, bytes, call, guard, invalid, make, need, optional, path, text, yangprov_result,
 };
+use crate::context::Context;
 use crate::limits::with_limit;
 
 /// A private key, its kid, and how it signs.
@@ -61,14 +62,8 @@ pub type yangprov_release_callback = Option<unsafe extern "C" fn(context: *mut c
 struct Callback {
     algorithm: Algorithm,
     sign: yangprov_sign_callback,
-    release: yangprov_release_callback,
-    context: *mut c_void,
+    context: Context,
 }
-
-// SAFETY: the header asks for callbacks that work on any thread.
-unsafe impl Send for Callback {}
-// SAFETY: and on several at once.
-unsafe impl Sync for Callback {}
 
 impl Signer for Callback {
     fn algorithm(&self) -> Algorithm {
@@ -80,7 +75,13 @@ impl Signer for Callback {
         let mut length = signature.len();
         // SAFETY: each pointer is valid for its length, and the context is not yet released.
         let status = self.sign.map_or(-1, |sign| unsafe {
-            sign(self.context, message.as_ptr(), message.len(), signature.as_mut_ptr(), &mut length)
+            sign(
+                self.context.pointer,
+                message.as_ptr(),
+                message.len(),
+                signature.as_mut_ptr(),
+                &mut length,
+            )
         });
         let failed = || {
             Error::new(
@@ -89,15 +90,6 @@ impl Signer for Callback {
             )
         };
         signature.get(..length).filter(|_| status == 0).map(<[u8]>::to_vec).ok_or_else(failed)
-    }
-}
-
-impl Drop for Callback {
-    fn drop(&mut self) {
-        if let Some(release) = self.release {
-            // SAFETY: this is the context's last use.
-            unsafe { release(self.context) }
-        }
     }
 }
 
@@ -150,7 +142,8 @@ pub unsafe extern "C" fn yangprov_signer_from_callback(
         let (algorithm, kid) =
             unsafe { (named(optional(algorithm))?, bytes(kid, kid_length, "kid")?) };
         need(sign, "sign")?;
-        Ok(yangprov_signer::new(Arc::new(Callback { algorithm, sign, release, context }), kid))
+        let context = Context { pointer: context, release };
+        Ok(yangprov_signer::new(Arc::new(Callback { algorithm, sign, context }), kid))
     })
 }
 

@@ -1,6 +1,5 @@
 //! The verdict on one signature: which reading matches, whether its key may say this, what it omits.
 
-use std::borrow::Cow;
 use std::time::SystemTime;
 
 use super::binding::Binder;
@@ -274,7 +273,7 @@ impl<'a, 't> Judge<'a, 't> {
         }
         for envelope in envelopes {
             let Some(leaf) = envelope.hostname else { continue };
-            let hostname = self.plain_text(leaf);
+            let hostname = self.document.plain_text(leaf).unwrap_or_default();
             if !key.speaks_for(hostname.trim_ascii()) {
                 return Ok(may_not_speak_for(&hostname));
             }
@@ -289,18 +288,12 @@ impl<'a, 't> Judge<'a, 't> {
         // An older header has a name of its own, which a consumer may read instead.
         let beside = self.scope.root.children().filter(|_| of_root.is_some());
         for leaf in beside.filter(|member| self.document.local_name(*member) == Some("sysName")) {
-            let hostname = self.plain_text(leaf);
+            let hostname = self.document.plain_text(leaf).unwrap_or_default();
             if !key.speaks_for(hostname.trim_ascii()) {
                 return Ok(may_not_speak_for(&hostname));
             }
         }
         Ok(self.standing(key))
-    }
-
-    /// Markup in a name could make a consumer read less of it than is checked, so such a name is none.
-    fn plain_text(&self, leaf: Node<'t>) -> Cow<'t, str> {
-        let has_markup = self.document.is_xml() && leaf.raw_value().contains(&b'<');
-        leaf.text().filter(|_| !has_markup).unwrap_or_default()
     }
 
     fn standing(&self, key: &TrustedKey) -> Outcome {

@@ -195,6 +195,12 @@ impl<'t> Document<'t> {
         }
     }
 
+    /// A leaf's text, unless markup in it could make a consumer read other text than is checked.
+    pub(super) fn plain_text(self, leaf: Node<'t>) -> Option<Cow<'t, str>> {
+        let has_markup = self.is_xml() && leaf.raw_value().contains(&b'<');
+        leaf.text().filter(|_| !has_markup)
+    }
+
     /// The name of the member that annotates `member` (RFC 7952 section 5.2).
     /// RFC 9254 has no annotations, so for a SID this project puts the absolute SID after the `@`.
     pub(super) fn metadata_name(self, member: Node<'t>) -> Option<String> {

@@ -83,14 +83,10 @@ impl Relay<'_> {
         };
         let hostname = envelope.and_then(|envelope| envelope.hostname);
         for leaf in root.children().filter(is_older_name).chain(hostname) {
-            // Markup in a name could make a consumer read another one than is checked here.
-            let has_markup = document.is_xml() && leaf.raw_value().contains(&b'<');
-            match leaf.text() {
-                Some(name) if !has_markup => self.check_name(name.trim_ascii())?,
-                _ => {
-                    return Err(NotRelayed::WrongName("its hostname is not plain text".to_owned()));
-                }
-            }
+            let Some(name) = document.plain_text(leaf) else {
+                return Err(NotRelayed::WrongName("its hostname is not plain text".to_owned()));
+            };
+            self.check_name(name.trim_ascii())?;
         }
         for sender in signatures.iter().filter_map(|found| found.sender_of(document, root)) {
             self.check_name(&sender.hostname)?;

@@ -2,7 +2,6 @@
 
 use std::collections::{HashMap, HashSet};
 use std::net::{IpAddr, SocketAddr, UdpSocket};
-use std::sync::Arc;
 
 use super::{GatewaySettings, GatewayUser, unusable};
 use crate::document::Run;
@@ -35,8 +34,8 @@ impl Origin {
 
 pub(super) struct Roster {
     /// The NETCONF device, and any sender on loopback while no device is listed.
-    pub unlisted: Arc<Origin>,
-    devices: HashMap<IpAddr, Arc<Origin>>,
+    pub unlisted: Origin,
+    devices: HashMap<IpAddr, Origin>,
     users: Vec<GatewayUser>,
     keys: HashMap<Vec<u8>, Option<PublicKey>>,
 }
@@ -61,12 +60,7 @@ impl Roster {
             source: None,
         };
         check_users(&users)?;
-        let mut roster = Self {
-            unlisted: Arc::new(unlisted),
-            devices: HashMap::new(),
-            users,
-            keys: HashMap::new(),
-        };
+        let mut roster = Self { unlisted, devices: HashMap::new(), users, keys: HashMap::new() };
         roster.add_key(&signer, old)?;
         for device in devices {
             let about = |error: crate::Error| error.about(format!("the device {}", device.address));
@@ -85,7 +79,7 @@ impl Roster {
                 countersigns,
                 source: device.source,
             };
-            if roster.devices.insert(device.address, Arc::new(origin)).is_some() {
+            if roster.devices.insert(device.address, origin).is_some() {
                 return Err(about(unusable("it is listed twice")));
             }
         }
@@ -106,7 +100,7 @@ impl Roster {
     }
 
     /// Who sends UDP-notif from `address`, if anyone may.
-    pub fn device(&self, address: IpAddr) -> Option<&Arc<Origin>> {
+    pub fn device(&self, address: IpAddr) -> Option<&Origin> {
         if self.devices.is_empty() && address.is_loopback() {
             return Some(&self.unlisted);
         }

@@ -3,7 +3,7 @@
 use super::Plugin;
 use crate::canonical::{Encoding, cbor};
 use crate::document::IETF_PREFIX;
-use crate::schema::{PLUGIN_MODULES, YangModule, library_module, rendering};
+use crate::schema::{YangModule, library_module, plugin_modules};
 
 /// The containers down to the envelope's capabilities.
 pub(super) const PATH: [(&str, &str); 3] = [
@@ -16,8 +16,7 @@ pub(super) const PROVENANCE: &str = "ietf-yp-provenance:notification-provenance"
 impl Plugin {
     /// The modules that the plugin needs and no package ships, in an order that they load in.
     pub fn modules(&self) -> Vec<YangModule> {
-        let profile = self.identity().signer.profile;
-        PLUGIN_MODULES.iter().filter_map(|(name, _)| rendering(name, profile)).collect()
+        plugin_modules(self.identity().signer.profile)
     }
 
     /// The module that adds `augmented-by` to the YANG library. A strict collector finds the

@@ -6,8 +6,10 @@
 
 mod modules;
 
+#[cfg(libyang)]
+pub(crate) use modules::PLUGIN_MODULES;
 pub use modules::YangModule;
-pub(crate) use modules::{PLUGIN_MODULES, library_module, rendering};
+pub(crate) use modules::{library_module, plugin_modules};
 
 #[cfg(libyang)]
 mod libyang;

@@ -92,6 +92,11 @@ pub(crate) fn rendering(name: &str, profile: Profile) -> Option<YangModule> {
     Some(module(*found, profile))
 }
 
+/// The renderings of [`PLUGIN_MODULES`].
+pub(crate) fn plugin_modules(profile: Profile) -> Vec<YangModule> {
+    PLUGIN_MODULES.iter().filter_map(|(name, _)| rendering(name, profile)).collect()
+}
+
 pub(crate) fn library_module() -> YangModule {
     module(LIBRARY[0], Profile::default())
 }

@@ -11,6 +11,7 @@ use tracing::Level;
 
 use self::capture::{Line, capture};
 use crate::call::{c_string, call, invalid, need, optional, text, yangprov_result};
+use crate::context::Context;
 use crate::plugin::yangprov_plugin;
 use crate::signer::yangprov_release_callback;
 
@@ -54,15 +55,9 @@ impl Log {
 struct Sink {
     level: Level,
     log: yangprov_log_callback,
-    release: yangprov_release_callback,
-    context: *mut c_void,
+    context: Context,
     left_out: AtomicUsize,
 }
-
-// SAFETY: the header asks for callbacks that work on any thread.
-unsafe impl Send for Sink {}
-// SAFETY: and on several at once.
-unsafe impl Sync for Sink {}
 
 impl Sink {
     fn deliver(&self, lines: &[Line]) {
@@ -85,16 +80,7 @@ impl Sink {
         let (level, line) = (c_string(&level.as_str().to_lowercase()), c_string(line));
         if let Some(log) = self.log {
             // SAFETY: both strings outlast the call, and the context is not yet released.
-            unsafe { log(self.context, level.as_ptr(), line.as_ptr()) }
-        }
-    }
-}
-
-impl Drop for Sink {
-    fn drop(&mut self) {
-        if let Some(release) = self.release {
-            // SAFETY: this is the context's last use.
-            unsafe { release(self.context) }
+            unsafe { log(self.context.pointer, level.as_ptr(), line.as_ptr()) }
         }
     }
 }
@@ -121,7 +107,8 @@ pub unsafe extern "C" fn yangprov_plugin_set_log(
         // SAFETY: the header's contract.
         let level = text(unsafe { optional(level) }, "level")?;
         let level = level.parse().map_err(|_| invalid(format!("{level:?} is not a log level")))?;
-        let sink = Sink { level, log, release, context, left_out: AtomicUsize::new(0) };
+        let context = Context { pointer: context, release };
+        let sink = Sink { level, log, context, left_out: AtomicUsize::new(0) };
         plugin.log.replace(Some(Arc::new(sink)));
         Ok(())
     })

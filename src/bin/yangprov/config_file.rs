@@ -6,6 +6,7 @@ use std::str::FromStr;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, de};
 use toml::Spanned;
+use yang_provenance::Sids;
 
 use crate::failure::{About, Failure, Result};
 use crate::files;
@@ -62,6 +63,11 @@ impl ConfigFile {
     /// A path in the file is relative to the file.
     pub fn resolve(&self, path: &Path) -> PathBuf {
         self.path.parent().unwrap_or(Path::new("")).join(path)
+    }
+
+    /// Reads the `.sid` files that this file lists.
+    pub fn sids(&self, listed: &[PathBuf]) -> Result<Sids> {
+        crate::options::sids(&Vec::from_iter(listed.iter().map(|path| self.resolve(path))))
     }
 
     /// A file that is named must be there, and is never made.

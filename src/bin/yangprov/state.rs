@@ -4,8 +4,10 @@ use std::fs::{DirBuilder, File};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
+use toml::Spanned;
 use yang_provenance::{Algorithm, PublicKey, Signer, SigningKey};
 
+use crate::config_file::{ConfigFile, Named};
 use crate::failure::{About, Failure, Result};
 use crate::{files, options};
 
@@ -27,6 +29,44 @@ pub fn lock(folder: &Path) -> Result<File> {
 /// This machine's name, or nothing.
 pub fn machine_name() -> String {
     std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default().trim().to_owned()
+}
+
+#[derive(Clone, clap::Args)]
+pub struct KeyOptions {
+    /// The signing key: a file, or a pkcs11: or tpm: URI [default: DIR/signing.pem]
+    #[arg(long)]
+    key: Option<PathBuf>,
+    /// The name by which verifiers know the key [default: its fingerprint]
+    #[arg(long)]
+    kid: Option<String>,
+    /// A file whose first line is the key's passphrase or PIN
+    #[arg(long, value_name = "FILE")]
+    passphrase_file: Option<PathBuf>,
+}
+
+/// What a `[signing]` table says of the key.
+pub struct KeyTable<'a> {
+    pub key: &'a Option<Spanned<PathBuf>>,
+    pub kid: &'a Option<String>,
+    pub passphrase_file: &'a Option<PathBuf>,
+    pub algorithm: Option<Named<Algorithm>>,
+}
+
+impl KeyOptions {
+    /// These options win over the `table`, which is from `file`.
+    pub fn choose(&self, table: KeyTable<'_>, file: &ConfigFile) -> Result<KeyChoice> {
+        let key = match &self.key {
+            Some(key) => Some(key.clone()),
+            None => file.key(table.key)?,
+        };
+        let passphrase_file = table.passphrase_file.as_deref().map(|path| file.resolve(path));
+        Ok(KeyChoice {
+            key,
+            kid: self.kid.clone().or(table.kid.clone()),
+            passphrase_file: self.passphrase_file.clone().or(passphrase_file),
+            algorithm: table.algorithm.map(|named| named.0),
+        })
+    }
 }
 
 /// What the command line and the configuration say of the key.

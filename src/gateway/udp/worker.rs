@@ -1,7 +1,6 @@
 //! Signs what is queued, and sends it.
 
 use std::net::{IpAddr, SocketAddr};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::outlets::Outlets;
@@ -48,7 +47,7 @@ pub(super) fn run(shared: &Shared, queues: &Queues, outlets: &Outlets) {
         let (roster, deadline) = (shared.roster(), Instant::now() + BATCH);
         let (mut next, mut has_time, mut last_kid) = (Some(first), true, None);
         while let Some(mut turn) = next {
-            let origin = roster.device(turn.device().to_canonical()).map(Arc::as_ref);
+            let origin = roster.device(turn.device().to_canonical());
             // Another key may be slow, and must not hold up what is signed.
             let kid = origin.map(|origin| &origin.signer.kid);
             if std::mem::replace(&mut last_kid, kid) != kid {

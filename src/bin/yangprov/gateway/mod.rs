@@ -47,15 +47,8 @@ pub struct Arguments {
     /// A message that has none gets the upstream's, or this machine's]
     #[arg(long, value_name = "NAME")]
     hostname: Option<String>,
-    /// The signing key: a file, or a pkcs11: or tpm: URI [default: DIR/signing.pem]
-    #[arg(long)]
-    key: Option<PathBuf>,
-    /// The name by which verifiers know the key [default: its fingerprint]
-    #[arg(long)]
-    kid: Option<String>,
-    /// A file whose first line is the key's passphrase or PIN
-    #[arg(long, value_name = "FILE")]
-    passphrase_file: Option<PathBuf>,
+    #[command(flatten)]
+    key: state::KeyOptions,
     /// Countersign what comes signed, instead of passing it on as it is
     #[arg(long)]
     countersign: bool,

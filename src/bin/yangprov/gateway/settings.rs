@@ -10,7 +10,7 @@ use super::Arguments;
 use super::config::{Config, Device, User};
 use crate::config_file::ConfigFile;
 use crate::failure::{About, Failure, Result};
-use crate::state::{self, Identity, KeyChoice};
+use crate::state::{self, Identity, KeyTable};
 use crate::{files, options};
 
 /// The state folder's own key is made only if `may_create`.
@@ -21,13 +21,13 @@ pub fn load(
     may_create: bool,
 ) -> Result<(Identity, GatewaySettings)> {
     let (signing, file) = (&config.signing, &config.file);
-    let passphrase_file = signing.passphrase_file.as_deref().map(|path| file.resolve(path));
-    let choice = KeyChoice {
-        key: arguments.key.clone().map_or_else(|| file.key(&signing.key), |key| Ok(Some(key)))?,
-        kid: arguments.kid.clone().or(signing.kid.clone()),
-        passphrase_file: arguments.passphrase_file.clone().or(passphrase_file),
-        algorithm: signing.algorithm.map(|named| named.0),
+    let table = KeyTable {
+        key: &signing.key,
+        kid: &signing.kid,
+        passphrase_file: &signing.passphrase_file,
+        algorithm: signing.algorithm,
     };
+    let choice = arguments.key.choose(table, file)?;
     let (identity, key) = Identity::load(&arguments.state_dir, choice, may_create)?;
     let key: Arc<dyn Signer> = key.into();
     let named = |hostname: &str| GatewaySettings::new(key.clone(), identity.kid.as_str(), hostname);
@@ -36,12 +36,11 @@ pub fn load(
         (_, Some(name)) => named(name.get_ref()).about(file.line(name))?.pin_hostname(true),
         (None, None) => named(&usual_hostname(upstream, config)).or_else(|_| named("localhost"))?,
     };
-    let sid_files: Vec<_> = config.sid_files.iter().map(|path| file.resolve(path)).collect();
     settings = settings
         .profile(signing.profile.map(|named| named.0).unwrap_or_default())
         .bind(signing.bind.unwrap_or(true))
         .countersign(arguments.countersign || signing.countersign)
-        .sids(options::sids(&sid_files)?);
+        .sids(file.sids(&config.sid_files)?);
     for entry in &config.device {
         let key = file.key(&entry.get_ref().key)?;
         settings = settings.device(device(entry.get_ref(), key, file).about(file.line(entry))?);

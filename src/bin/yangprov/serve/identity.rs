@@ -8,7 +8,7 @@ use super::Arguments;
 use super::attestation::{self, Attestation};
 use super::config::Config;
 use crate::failure::{Failure, Result};
-use crate::state::{Identity, KeyChoice};
+use crate::state::{Identity, KeyTable};
 
 /// The state folder's own key is made only if `may_create`.
 pub fn load(
@@ -17,14 +17,14 @@ pub fn load(
     may_create: bool,
 ) -> Result<(Identity, Box<dyn Signer>)> {
     let (signing, file) = (&config.signing, &config.file);
-    let key = arguments.key.clone().map_or_else(|| file.key(&signing.key), |key| Ok(Some(key)))?;
-    let passphrase_file = signing.passphrase_file.as_deref().map(|path| file.resolve(path));
-    let choice = KeyChoice {
-        key: key.map(|key| in_tpm(&key, attestation::tcti(arguments, config))),
-        kid: arguments.kid.clone().or(signing.kid.clone()),
-        passphrase_file: arguments.passphrase_file.clone().or(passphrase_file),
-        algorithm: signing.algorithm.map(|named| named.0),
+    let table = KeyTable {
+        key: &signing.key,
+        kid: &signing.kid,
+        passphrase_file: &signing.passphrase_file,
+        algorithm: signing.algorithm,
     };
+    let mut choice = arguments.key.choose(table, file)?;
+    choice.key = choice.key.map(|key| in_tpm(&key, attestation::tcti(arguments, config)));
     Identity::load(&arguments.state_dir, choice, may_create)
 }
 

@@ -18,7 +18,7 @@ use yang_provenance::{
 use self::attestation::Attestation;
 use self::config::Config;
 use crate::failure::{About, Failure, Result, Status};
-use crate::{files, options, remark, say, state, yang_dirs};
+use crate::{files, remark, say, state, yang_dirs};
 
 #[derive(Clone, clap::Args)]
 #[command(after_help = "With no address here or in the file, both protocols listen on 127.0.0.1, \
@@ -48,15 +48,8 @@ pub struct Arguments {
     /// The name in each envelope [default: this machine's]
     #[arg(long, value_name = "NAME")]
     hostname: Option<String>,
-    /// The signing key: a file, or a pkcs11: or tpm: URI [default: DIR/signing.pem]
-    #[arg(long)]
-    key: Option<PathBuf>,
-    /// The name by which verifiers know the key [default: its fingerprint]
-    #[arg(long)]
-    kid: Option<String>,
-    /// A file whose first line is the key's passphrase or PIN
-    #[arg(long, value_name = "FILE")]
-    passphrase_file: Option<PathBuf>,
+    #[command(flatten)]
+    key: state::KeyOptions,
     /// Also protect each envelope's header, and the XML prefixes that values use
     #[arg(long)]
     bind: bool,
@@ -142,9 +135,7 @@ impl Arguments {
         key: Box<dyn Signer>,
         kid: &str,
     ) -> Result<PublisherBuilder> {
-        let sid_files: Vec<_> =
-            config.sid_files.iter().map(|path| config.file.resolve(path)).collect();
-        let (sids, signing) = (options::sids(&sid_files)?, &config.signing);
+        let (sids, signing) = (config.file.sids(&config.sid_files)?, &config.signing);
         let signer =
             DocumentSigner::new(key, kid).sids(sids.clone()).bind(self.bind || signing.bind);
         let plugin = Plugin::new(

@@ -5,7 +5,7 @@ use super::element::Element;
 use super::local;
 use crate::canonical::Node;
 use crate::document::IETF_PREFIX;
-use crate::schema::{PLUGIN_MODULES, library_module, rendering};
+use crate::schema::{library_module, plugin_modules};
 use crate::{Carrier, Profile, YangModule};
 
 const ENVELOPE_MODULE: &str = "ietf-yp-notification";
@@ -73,12 +73,8 @@ fn namespace_of(module: &str) -> String {
 }
 
 impl Offer {
-    fn plugin_modules(self) -> Vec<YangModule> {
-        PLUGIN_MODULES.iter().filter_map(|(name, _)| rendering(name, self.profile)).collect()
-    }
-
     fn modules(self) -> Vec<YangModule> {
-        let mut modules = self.plugin_modules();
+        let mut modules = plugin_modules(self.profile);
         modules.push(library_module());
         modules
     }
@@ -150,7 +146,7 @@ impl Offer {
         let is_recent = root.all("module").any(|entry| {
             is_named(entry, "ietf-yang-library") && entry.value("revision") >= Some("2019")
         });
-        let modules = if is_recent { self.modules() } else { self.plugin_modules() };
+        let modules = if is_recent { self.modules() } else { plugin_modules(self.profile) };
         for module in &modules {
             if !root.all("module").any(|entry| is_named(entry, module.name)) {
                 let mut entry = library_entry(module);
@@ -194,7 +190,7 @@ impl Offer {
             capabilities.all("capability").map(|own| own.text.trim().into()).collect();
         // Such a device lists its modules in the library alone, and may have this in another revision.
         let may_hide_envelope = own.iter().any(|uri| uri.contains(":capability:yang-library:1.1"));
-        for module in self.plugin_modules() {
+        for module in plugin_modules(self.profile) {
             let parameter = format!("module={}", module.name);
             let is_listed = own.iter().any(|uri| uri.split(['?', '&']).any(|own| own == parameter));
             if is_listed || (may_hide_envelope && module.name == ENVELOPE_MODULE) {
