@@ -1,48 +1,22 @@
 //! Sets a publisher up: its modules, sources, streams and configuration.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use jiff::Timestamp;
 
-use super::config::Config;
+use super::common::{Printer, PublisherLimits};
+use super::datastore::{Access, AccessControl, DataSource, FixedConfig, Running, Sources};
 use super::engine::Engine;
-use super::stream::{NETCONF, Stream};
-use super::{
-    AccessControl, DataSource, Inner, Producer, Publisher, PublisherLimits, Setting, state,
-};
+use super::producer::Producer;
+use super::shared::Shared;
+use super::subscription::configured::ConfigReader;
+use super::subscription::{NETCONF_STREAM, Stream, Subscriptions};
+use super::{Inner, Publisher, modules, operational};
 use crate::error::printable;
-use crate::schema::{Data, Parse, Schema, load_module, quoted, true_text};
-use crate::yang::context::{Context, ContextFlags};
-use crate::{Carrier, Encoding, Error, ErrorKind, Plugin, Profile, Result, Sids, SignatureLeaves};
-
-const RFC_MODULES: &[(&str, &[&str])] = &[
-    ("ietf-datastores", &[]),
-    ("ietf-netconf", &["writable-running", "rollback-on-error", "xpath"]),
-    ("ietf-netconf-monitoring", &[]),
-    ("ietf-netconf-nmda", &[]),
-    ("ietf-netconf-notifications", &[]),
-    ("ietf-restconf-monitoring", &[]),
-    (
-        "ietf-subscribed-notifications",
-        &["configured", "encode-json", "encode-xml", "replay", "subtree", "xpath"],
-    ),
-    ("ietf-yang-push", &["on-change"]),
-];
-
-/// These import the plugin's modules, or each other in this order.
-const RENDERED_MODULES: &[(&str, &[&str])] = &[
-    ("ietf-restconf-subscribed-notifications", &[]),
-    ("ietf-yp-observation", &[]),
-    ("ietf-yang-revisions", &[]),
-    ("ietf-yang-semver", &[]),
-    ("ietf-yang-push-revision", &["yang-push-revision-supported"]),
-    ("ietf-subscribed-notif-receivers", &[]),
-    ("ietf-udp-client", &["local-binding"]),
-    ("ietf-udp-notif-transport", &["encode-cbor"]),
-    ("yang-provenance-publisher", &[]),
-];
+use crate::schema::quoted;
+use crate::{Carrier, Error, ErrorKind, Plugin, Result, Sids};
 
 /// Builds a [`Publisher`].
 #[must_use]
@@ -52,8 +26,9 @@ pub struct PublisherBuilder {
     sources: Vec<Box<dyn DataSource>>,
     access: Option<Box<dyn AccessControl>>,
     producer: Option<Box<dyn Producer>>,
+    /// Each with its name and description.
     streams: Vec<(String, String)>,
-    fixed: Vec<(String, String)>,
+    fixed: Vec<FixedConfig>,
     file: Option<PathBuf>,
     sids: Sids,
     limits: PublisherLimits,
@@ -62,24 +37,19 @@ pub struct PublisherBuilder {
 
 impl PublisherBuilder {
     pub(super) fn new(plugin: Arc<Plugin>) -> Self {
-        let (folders, sources, access, producer, fixed, file, sids, limits) = Default::default();
-        let streams = vec![(
-            NETCONF.to_owned(),
-            "The default stream, with the events of RFC 6470.".to_owned(),
-        )];
-        let carrier = Carrier::default();
+        let description = "The default stream, with the events of RFC 6470.";
         Self {
             plugin,
-            folders,
-            sources,
-            access,
-            producer,
-            streams,
-            fixed,
-            file,
-            sids,
-            limits,
-            carrier,
+            folders: Vec::new(),
+            sources: Vec::new(),
+            access: None,
+            producer: None,
+            streams: vec![(NETCONF_STREAM.to_owned(), description.to_owned())],
+            fixed: Vec::new(),
+            file: None,
+            sids: Sids::default(),
+            limits: PublisherLimits::default(),
+            carrier: Carrier::default(),
         }
     }
 
@@ -117,7 +87,7 @@ impl PublisherBuilder {
     /// Adds configuration that clients cannot change: RFC 7951 JSON with entries of `/subscriptions`
     /// or `/filters`, each after what it refers to. An error in it starts with `label`.
     pub fn fixed_config(mut self, label: impl Into<String>, json: impl Into<String>) -> Self {
-        self.fixed.push((label.into(), json.into()));
+        self.fixed.push(FixedConfig { label: label.into(), json: json.into() });
         self
     }
 
@@ -153,94 +123,54 @@ impl PublisherBuilder {
     }
 
     pub(super) fn build_at(self, now: Timestamp) -> Result<Publisher> {
-        let (schema, leaves) = self.load_modules()?;
-        let Self { plugin, sources, access, producer, sids, limits, .. } = self;
-        let mut volatile: Vec<String> =
-            sources.iter().flat_map(|source| source.volatile()).collect();
-        volatile.extend(state::VOLATILE.map(str::to_owned));
-        if let Some(path) = volatile.iter().find(|path| schema.node(path).is_none()) {
-            return Err(Error::new(
-                ErrorKind::Config,
-                format!("the volatile node {} is not in the schema", printable(path)),
-            ));
-        }
-        let mut streams = BTreeMap::new();
-        for (name, description) in self.streams {
-            let own = producer.as_ref().filter(|producer| producer.stream() == name);
-            let start = own.map_or(now, |producer| producer.history_start());
-            if quoted(&name).is_none()
-                || streams.insert(name.clone(), Stream::new(description, start)).is_some()
-            {
-                let message =
-                    format!("the stream name \"{}\" is taken or unusable", printable(&name));
-                return Err(Error::new(ErrorKind::Config, message));
-            }
-        }
-        let mut engine =
-            Engine::new(Config::load(&schema, self.file, &self.fixed, self.carrier)?, streams);
-        let (content_id, signals) = (content_id(&schema), Arc::default());
-        let setting = Setting {
-            plugin,
+        let (schema, leaves) = modules::load(&self.folders, &self.plugin, &self.sources)?;
+        let shared = Arc::new(Shared {
+            plugin: self.plugin,
+            content_id: modules::content_id(&schema),
+            signature_leaves: Arc::new(leaves),
+            sources: Sources::new(&schema, self.sources, &operational::VOLATILE)?,
+            access: Access::new(self.access),
+            printer: Printer::new(self.sids),
+            limits: self.limits,
+            signals: Arc::default(),
             schema,
-            sources,
-            access,
-            producer,
-            volatile,
-            leaves: Arc::new(leaves),
-            sids,
-            limits,
-            content_id,
-            signals,
-        };
-        if let Some((path, error)) = engine.first_unusable_fixed(&setting) {
-            let has_it = |(_, json): &&(String, String)| {
-                let part =
-                    Data::parse(&setting.schema, json.as_bytes(), Encoding::Json, Parse::Config);
-                part.is_ok_and(|part| part.find(&path).is_some())
-            };
-            let label = self.fixed.iter().find(has_it).map_or(&path, |(label, _)| label);
+        });
+        let streams = open_streams(self.streams, self.producer.as_deref(), now)?;
+        let subscriptions = Subscriptions::new(Arc::clone(&shared), streams);
+        let running = Running::load(&shared.schema, self.file, &self.fixed, self.carrier)?;
+
+        // What clients stored may be invalid and is then only reported. The host's own must run.
+        let reader = ConfigReader { subscriptions: &subscriptions, running: &running };
+        if let Some((path, error)) = reader.first_unusable_fixed() {
+            let part = self.fixed.iter().find(|part| part.has(&shared.schema, &path));
+            let label = part.map_or(&path, |part| &part.label);
             return Err(Error::new(ErrorKind::Config, &error.message).about(label));
         }
-        engine.reconcile(&setting, false, now);
-        Ok(Publisher(Arc::new(Inner { setting, engine: Mutex::new(engine) })))
-    }
-
-    fn load_modules(&self) -> Result<(Arc<Schema>, SignatureLeaves)> {
-        let mut context = Context::new(ContextFlags::DISABLE_SEARCHDIR_CWD)
-            .map_err(|error| Error::new(ErrorKind::Schema, error))?;
-        for folder in &self.folders {
-            let folder = folder.canonicalize().map_err(|error| Error::file(folder, error))?;
-            // The same folder twice is the only error left, and a harmless one.
-            _ = context.set_searchdir(folder);
-        }
-        for (name, features) in RFC_MODULES {
-            load_module(&mut context, name, features, Profile::default())?;
-        }
-        self.plugin.load_modules(&mut context)?;
-        self.plugin.load_library_module(&mut context)?;
-        for (name, features) in RENDERED_MODULES {
-            load_module(&mut context, name, features, Profile::default())?;
-        }
-        self.sources.iter().try_for_each(|source| source.load_modules(&mut context))?;
-        let leaves = SignatureLeaves::find(&mut context)?;
-        let mut texts = HashMap::new();
-        for module in context.modules(true) {
-            let text = true_text(&context, module.name(), module.namespace())?;
-            texts.extend(text.map(|text| (module.name().to_owned(), text)));
-        }
-        Ok((Arc::new(Schema::new(context, texts)?), leaves))
+        let engine = Mutex::new(Engine::start(Arc::clone(&shared), running, subscriptions, now));
+        Ok(Publisher(Arc::new(Inner { shared, producer: self.producer, engine })))
     }
 }
 
-/// Changes when the modules or their features do, and stays the same across restarts.
-fn content_id(schema: &Schema) -> String {
-    let mut hasher = openssl::sha::Sha256::new();
-    for module in schema.modules() {
-        hasher.update(
-            format!("{:?}", (&module.text, &module.features, module.is_implemented)).as_bytes(),
-        );
+fn open_streams(
+    described: Vec<(String, String)>,
+    producer: Option<&dyn Producer>,
+    now: Timestamp,
+) -> Result<BTreeMap<String, Stream>> {
+    let mut streams = BTreeMap::new();
+    for (name, description) in described {
+        if quoted(&name).is_none() || streams.contains_key(&name) {
+            let message = format!("the stream name \"{}\" is taken or unusable", printable(&name));
+            return Err(Error::new(ErrorKind::Config, message));
+        }
+        let stream = match producer {
+            Some(producer) if producer.stream() == name => {
+                Stream::produced(description, producer.history_start())
+            }
+            _ => Stream::new(description, now),
+        };
+        streams.insert(name, stream);
     }
-    hasher.finish().iter().take(12).map(|byte| format!("{byte:02x}")).collect()
+    Ok(streams)
 }
 
 impl std::fmt::Debug for PublisherBuilder {

@@ -1,208 +1,233 @@
-//! All subscriptions, and what happens to them as time passes.
+//! All the state under the publisher's lock, and the steps that concern more than one part of it.
 
-use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
-use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::config::Config;
-use super::flow::{Flow, State};
-use super::notice::after;
-use super::sessions::Session;
-use super::stream::Stream;
-use super::terms::Target;
-use super::updates::Snapshot;
-use super::{Datastore, Publisher, Receiver, Setting, UdpTarget};
-use crate::error::printable;
+use super::common::{Caller, Reply, RpcError, Tag, number_in};
+use super::datastore::{Edit, Reader, Running};
+use super::operational::OwnState;
+use super::producer::Producer;
+use super::receiver::Receiver;
+use super::session::{Ending, Sessions, events};
+use super::shared::Shared;
+use super::subscription::configured::{self, Collectors, ConfigReader};
+use super::subscription::dynamic::{self, Request};
+use super::subscription::{NETCONF_STREAM, Subscriptions, Terms, UdpTarget, checks};
+use crate::Result;
 use crate::schema::Data;
-use crate::{Error, ErrorKind, Result};
-
-/// Dynamic subscriptions take the upper half of the ids (RFC 8639 section 6).
-pub(super) const FIRST_DYNAMIC_ID: u32 = 1 << 31;
 
 pub(super) struct Engine {
-    pub flows: Vec<Flow>,
-    pub streams: BTreeMap<String, Stream>,
-    pub sessions: BTreeMap<u32, Session>,
-    pub config: Config,
-    /// The receiver instances that configured subscriptions use, by name and settings.
-    pub collectors: HashMap<(String, UdpTarget), Arc<Receiver>>,
-    /// Those that no transport has taken up yet.
-    pub new_collectors: Vec<(UdpTarget, Arc<Receiver>)>,
-    pub last_id: u32,
-    pub last_session: u32,
-    pub is_stopping: bool,
-    /// The next look for changes. None is at once.
-    next_poll: Option<Timestamp>,
+    shared: Arc<Shared>,
+    running: Running,
+    subscriptions: Subscriptions,
+    collectors: Collectors,
+    sessions: Sessions,
 }
 
 impl Engine {
-    pub fn new(config: Config, streams: BTreeMap<String, Stream>) -> Self {
-        let (flows, sessions, collectors, new_collectors, last_session, is_stopping, next_poll) =
-            Default::default();
-        let last_id = u32::MAX;
-        Self {
-            flows,
-            streams,
-            sessions,
-            config,
-            collectors,
-            new_collectors,
-            last_id,
-            last_session,
-            is_stopping,
-            next_poll,
-        }
-    }
-
-    pub fn poll_now(&mut self) {
-        self.next_poll = None;
-    }
-
-    pub fn publish(
-        &mut self,
-        setting: &Setting,
-        name: &str,
-        event: Data,
+    /// Starts the subscriptions that `running` has.
+    pub fn start(
+        shared: Arc<Shared>,
+        running: Running,
+        mut subscriptions: Subscriptions,
         now: Timestamp,
-    ) -> Result<()> {
-        let unknown =
-            || Error::new(ErrorKind::Config, format!("no stream is named \"{}\"", printable(name)));
-        let stream = self.streams.get_mut(name).filter(|_| setting.producer_of(name).is_none());
-        let stream = stream.ok_or_else(unknown)?;
-        stream.append(setting, event, now)?;
-        let is_on_it = |flow: &&mut Flow| matches!(&flow.terms.target, Target::Stream { name: own, .. } if own == name);
-        self.flows
-            .iter_mut()
-            .filter(is_on_it)
-            .for_each(|flow| stream.feed(name, flow, setting, now));
-        Ok(())
+    ) -> Self {
+        let mut collectors = Collectors::default();
+        configured::reconcile(&mut subscriptions, &mut collectors, &running, now);
+        Self { shared, running, subscriptions, collectors, sessions: Sessions::default() }
     }
 
-    /// Starts a subscription, or starts it again under new terms.
-    pub fn activate(&mut self, index: usize, setting: &Setting) {
-        let flow = &mut self.flows[index];
-        (flow.state, flow.due) = (State::Active, None);
-        match &flow.terms.target {
-            Target::Stream { name, .. } => {
-                if let Some(stream) = self.streams.get(name) {
-                    stream.attach(flow);
-                }
-            }
-            Target::OnChange { sync_on_start, .. } => {
-                flow.changes = Default::default();
-                (flow.changes.wants_sync, self.next_poll) = (*sync_on_start, None);
-            }
-            Target::Periodic { .. } => {}
-        }
-        setting.signals.wake.notify_one();
-    }
-
-    /// Whether anything is due that needs the sources' data.
-    pub fn wants_source(&mut self, now: Timestamp) -> bool {
-        let poll = self.next_poll.unwrap_or(now);
-        self.flows.iter_mut().any(|flow| {
-            flow.terms.datastore() == Some(Datastore::Operational)
-                && flow.wants_data_at(poll, now).is_some_and(|time| time <= now)
-        })
-    }
-
-    /// Does what is due, and returns when something next is. `sourced` is the sources' data.
-    pub fn advance(
-        &mut self,
-        setting: &Setting,
-        sourced: Option<Result<Data>>,
-        now: Timestamp,
-    ) -> Timestamp {
-        for flow in &mut self.flows {
-            supervise(flow, setting, now);
-            if let Target::Stream { name, .. } = flow.terms.target.clone()
-                && let Some(stream) = self.streams.get_mut(&name)
-            {
-                stream.feed(&name, flow, setting, now);
-            }
-            if flow.state != State::Ended
-                && flow.terms.stop.is_some_and(|stop| stop <= now)
-                && !flow.is_catching_up
-            {
-                flow.complete(setting, now);
-            }
-        }
-        self.flows.retain(|flow| flow.state != State::Ended);
-        self.send_updates(setting, sourced, now);
-
-        let (poll, limits) = (self.next_poll.unwrap_or(now), &setting.limits);
-        let deadlines = self.flows.iter_mut().flat_map(|flow| {
-            let timeout = match flow.state {
-                State::Waiting { since } => Some(after(since, limits.login_timeout)),
-                State::Suspended { since, .. } => Some(after(since, limits.suspension_timeout)),
-                _ => None,
-            };
-            let ahead = |time: Option<Timestamp>| time.filter(|time| *time > now);
-            [flow.wants_data_at(poll, now), ahead(flow.terms.stop), ahead(timeout)]
-        });
-        // Never later than this, so that a step of the wall clock is noticed.
-        deadlines.flatten().fold(after(now, Duration::from_secs(1)), Timestamp::min)
-    }
-
-    fn send_updates(&mut self, setting: &Setting, sourced: Option<Result<Data>>, now: Timestamp) {
-        let next_poll = after(now, setting.limits.poll.max(Duration::from_millis(10)));
-        let poll = self.next_poll.filter(|poll| *poll <= next_poll).unwrap_or(now);
-        let (mut due, mut is_whole) = (Vec::new(), true);
-        for (index, flow) in self.flows.iter_mut().enumerate() {
-            if flow.wants_data_at(poll, now).is_some_and(|time| time <= now) {
-                // One that began while the sources were not being read waits for the next tick.
-                match sourced.is_some() || flow.terms.datastore() == Some(Datastore::Running) {
-                    true => due.push(index),
-                    false => is_whole = false,
-                }
-            }
-        }
-        self.next_poll = Some(if poll <= now && is_whole { next_poll } else { poll });
-        if due.is_empty() {
-            return;
-        }
-        let wants =
-            |name: &str| due.iter().any(|at| self.flows[*at].terms.selection.filter.may_read(name));
-        let operational = match sourced {
-            Some(sourced) => sourced.and_then(|data| self.operational(setting, data, &wants, now)),
-            None => Ok(Data::new(&setting.schema)),
-        };
-        let mut snapshot = Snapshot::new(setting, &self.config.running, operational);
-        due.into_iter().for_each(|index| self.flows[index].update(setting, &mut snapshot, now));
-    }
-}
-
-/// Suspends, resumes and times out.
-fn supervise(flow: &mut Flow, setting: &Setting, now: Timestamp) {
-    let limits = &setting.limits;
-    match flow.state {
-        State::Waiting { since } if now >= after(since, limits.login_timeout) => flow.end(),
-        State::Active if flow.carrier.is_some() && flow.receiver.signer_is_failing() => {
-            flow.suspend_for_receiver(setting, now);
-        }
-        State::Suspended { for_size: false, .. } if flow.receiver.has_drained() => {
-            flow.resume(setting, now)
-        }
-        State::Suspended { since, .. }
-            if !flow.is_configured() && now >= after(since, limits.suspension_timeout) =>
-        {
-            flow.terminate(setting, "suspension-timeout", now);
-        }
-        _ => {}
-    }
-}
-
-impl Publisher {
     /// Tells every subscriber that its subscription is over, and closes each receiver behind that.
-    pub(crate) fn stop(&self, now: Timestamp) {
-        let mut engine = self.engine();
-        engine.is_stopping = true;
-        for mut flow in std::mem::take(&mut engine.flows) {
-            flow.terminate(&self.0.setting, "no-such-subscription", now);
+    pub fn stop(&mut self, now: Timestamp) {
+        self.subscriptions.stop(now);
+        for (_, session) in self.sessions.iter() {
+            session.receiver.close();
         }
-        engine.sessions.values().for_each(|session| session.receiver.close());
-        engine.collectors.values().for_each(|receiver| receiver.close());
+        self.collectors.close_all();
+    }
+
+    pub fn running(&mut self) -> &mut Running {
+        &mut self.running
+    }
+
+    pub fn subscriptions(&mut self) -> &mut Subscriptions {
+        &mut self.subscriptions
+    }
+
+    pub fn take_collectors(&mut self) -> Vec<(UdpTarget, Arc<Receiver>)> {
+        self.collectors.take_unserved()
+    }
+
+    /// The operational datastore: the sources' data, and the publisher's own nodes that are wanted.
+    pub fn operational(
+        &self,
+        from_sources: Data,
+        is_wanted: &dyn Fn(&str) -> bool,
+        now: Timestamp,
+    ) -> Result<Data> {
+        let state = OwnState {
+            shared: &self.shared,
+            running: &self.running,
+            subscriptions: &self.subscriptions,
+            sessions: &self.sessions,
+        };
+        state.add_to(from_sources, is_wanted, now)
+    }
+
+    /// Does what is due, and returns when something next is. `from_sources` is `None` if the sources
+    /// were not read for this tick.
+    pub fn tick(&mut self, from_sources: Option<Result<Data>>, now: Timestamp) -> Timestamp {
+        self.subscriptions.supervise(now);
+        let due = self.subscriptions.take_due(from_sources.is_some(), now);
+        if !due.is_empty() {
+            let is_wanted = |name: &str| {
+                let mut due = due.iter().filter_map(|key| self.subscriptions.get(*key));
+                due.any(|subscription| subscription.terms().filter().may_read(name))
+            };
+            let operational = match from_sources {
+                Some(read) => read.and_then(|data| self.operational(data, &is_wanted, now)),
+                None => Ok(Data::new(&self.shared.schema)),
+            };
+            let mut snapshot = self.shared.snapshot(self.running.data(), operational);
+            self.subscriptions.send_updates(&due, &mut snapshot, now);
+        }
+        self.subscriptions.next_tick(now)
+    }
+
+    /// `establish-subscription`.
+    pub fn establish(
+        &mut self,
+        request: &Request<'_>,
+        from_sources: Result<Data>,
+        producer: Option<&dyn Producer>,
+    ) -> Result<Reply, RpcError> {
+        let terms = dynamic::requested_terms(&self.subscriptions, request, &self.running)?;
+        self.try_on_data(&terms, request, from_sources)?;
+        let id = self.subscriptions.next_dynamic_id();
+        if let Some(producer) = producer
+            && let Some(stream) = terms.stream()
+            && stream.name == producer.stream()
+        {
+            producer.admit(id, request.input, stream.replay_start_time, self.running.data())?;
+        }
+        let receiver = self.receiver_for(request.caller)?;
+        dynamic::establish(&mut self.subscriptions, request, id, terms, receiver, &self.running)
+    }
+
+    /// `modify-subscription`.
+    pub fn modify(
+        &mut self,
+        request: &Request<'_>,
+        from_sources: Result<Data>,
+    ) -> Result<Reply, RpcError> {
+        let (key, terms) = dynamic::modified_terms(&self.subscriptions, request, &self.running)?;
+        self.try_on_data(&terms, request, from_sources)?;
+        dynamic::modify(&mut self.subscriptions, request, key, terms);
+        Ok(Reply::Ok)
+    }
+
+    fn try_on_data(
+        &self,
+        terms: &Terms,
+        request: &Request<'_>,
+        from_sources: Result<Data>,
+    ) -> Result<(), RpcError> {
+        if terms.datastore().is_none() {
+            return Ok(());
+        }
+        let is_wanted = |name: &str| terms.filter().may_read(name);
+        let operational = self.operational(from_sources?, &is_wanted, request.now)?;
+        let mut snapshot = self.shared.snapshot(self.running.data(), Ok(operational));
+        let reader = Reader::User(&request.caller.user);
+        checks::check_first_update(terms, reader, &mut snapshot, &self.shared)
+    }
+
+    /// A NETCONF session has one receiver, and each RESTCONF subscription its own.
+    fn receiver_for(&self, caller: &Caller) -> Result<Arc<Receiver>, RpcError> {
+        let Some(id) = caller.session() else { return Ok(Receiver::new(&self.shared)) };
+        match self.sessions.get(id) {
+            Some(session) => Ok(Arc::clone(&session.receiver)),
+            None => Err(RpcError::new(Tag::OperationFailed, "the session was killed")),
+        }
+    }
+
+    /// Edits the running datastore, wholly or not at all, if `accepts` its present entity tag.
+    /// Returns it as it was before.
+    pub fn edit(
+        &mut self,
+        caller: &Caller,
+        edit: &Edit<'_>,
+        accepts: &dyn Fn(&str) -> bool,
+        now: Timestamp,
+    ) -> Result<Data, RpcError> {
+        self.running.check_unlocked_for(caller.session())?;
+        if !accepts(&self.running.entity_tag()?) {
+            let refusal = RpcError::new(Tag::OperationFailed, "the configuration has changed");
+            return Err(refusal.status(412));
+        }
+        let candidate = self.running.prepare(edit)?;
+        let reader = ConfigReader { subscriptions: &self.subscriptions, running: &self.running };
+        reader.check_candidate(&candidate)?;
+        let old_carrier = self.running.carrier();
+        let old = self.running.commit(candidate)?;
+
+        if let Some(event) = events::config_change(caller, &old, self.running.data()).transpose() {
+            tracing::info!(user = caller.user, "the configuration was changed");
+            self.raise(event, now);
+        }
+        if self.running.carrier() != old_carrier {
+            if self.running.carrier().is_none() {
+                tracing::warn!(
+                    user = caller.user,
+                    "the envelope was turned off, so notifications are unsigned"
+                );
+            }
+            configured::terminate_for_new_header(&mut self.subscriptions, now);
+        }
+        configured::reconcile(&mut self.subscriptions, &mut self.collectors, &self.running, now);
+        Ok(old)
+    }
+
+    /// Opens a NETCONF session, and gives `caller` its id.
+    pub fn open_session(&mut self, caller: &mut Caller, now: Timestamp) -> (u32, Arc<Receiver>) {
+        let receiver = Receiver::new(&self.shared);
+        if self.subscriptions.is_stopping() {
+            receiver.close();
+        }
+        let id = self.sessions.open(caller, Arc::clone(&receiver), now);
+        self.raise(events::session_start(&self.shared.schema, caller), now);
+        (id, receiver)
+    }
+
+    /// Its subscriptions and its lock go with it.
+    pub fn end_session(&mut self, id: u32, ending: Ending, now: Timestamp) {
+        let Some(session) = self.sessions.remove(id) else { return };
+        self.subscriptions.forget(|subscription| subscription.session() == Some(id));
+        // Most sessions hold no lock, which is no error here.
+        _ = self.running.unlock(id);
+        session.receiver.close();
+        self.raise(events::session_end(&self.shared.schema, &session.caller, ending), now);
+    }
+
+    /// `kill-session` (RFC 6241 section 7.9).
+    pub fn kill_session(&mut self, request: &Request<'_>) -> Result<(), RpcError> {
+        let killer = request.caller.session().unwrap_or(0);
+        match number_in(request.input, "session-id") {
+            Some(id) if id != killer && self.sessions.get(id).is_some() => {
+                self.end_session(id, Ending::KilledBy(killer), request.now);
+                Ok(())
+            }
+            _ => Err(RpcError::invalid("no other session has this id")),
+        }
+    }
+
+    /// Puts one of the publisher's own events on the NETCONF stream.
+    fn raise(&mut self, event: Result<Data>, now: Timestamp) {
+        let published =
+            event.and_then(|event| self.subscriptions.publish(NETCONF_STREAM, event, now));
+        if let Err(error) = published {
+            tracing::warn!(%error, "an event of the NETCONF stream could not be made");
+        }
     }
 }

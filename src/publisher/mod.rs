@@ -1,64 +1,98 @@
-//! Subscriptions (RFC 8639 and RFC 8641) as a state machine. It has no sockets and no clock: each
-//! call is given the time, and transports drain a bounded queue for each receiver.
+//! A YANG-Push publisher (RFC 8639 and RFC 8641) as a state machine. It has no sockets, and each call
+//! is given the time. The transports drive it, and so can a test with a clock of its own.
+//!
+//! # The parts
+//!
+//! Each keeps its state private, and uses only those above it.
+//!
+//! | part | owns | job |
+//! | --- | --- | --- |
+//! | `common/` | | callers, errors, limits, and writing trees |
+//! | `filter/` | | what a subtree or XPath filter selects |
+//! | `datastore/` | `Running` | configuration, the host's sources and its access rules |
+//! | `shared.rs` | | what never changes: the schema, the plugin, the limits |
+//! | `receiver/` | a queue each | numbers and signs messages as a transport takes them |
+//! | `subscription/` | `Subscriptions`, `Collectors` | terms, states, streams and updates |
+//! | `session/` | `Sessions` | NETCONF sessions, and the events about them |
+//! | `operational/` | | the publisher's own state as YANG data |
+//! | `engine.rs` | the four above | the steps that concern several parts, such as an edit |
+//! | `operations.rs`, `calls.rs` | | the way in for transports |
+//! | `modules.rs`, `builder.rs` | | setting all this up |
+//!
+//! # A subscription's life
+//!
+//! ```text
+//!  establish-subscription --> Connecting --start--> Active <--resume-- Suspended
+//!  or an edit of running          |                  |  '---suspend---->   |
+//!                              timeout     delete, kill, stop-time      timeout
+//!                                 '--------------> Ended <-----------------'
+//! ```
+//!
+//! 1. A transport parses an RPC and calls [`Publisher::invoke`]. `Engine::establish` has the `Terms`
+//!    read and checked, tries them on the present data, and adds a `Subscription` to the table. An edit
+//!    of the running datastore leads to the same through `configured::reconcile`.
+//! 2. It starts at once, except over RESTCONF, where it waits until its event stream is opened.
+//! 3. Records are made for it: an event record by [`Publisher::publish`], and a periodic or on-change
+//!    update by [`Publisher::tick`]. Each is printed and put into the queue of its `Receiver`.
+//! 4. The transport calls `Receiver::take`, which numbers and signs each message, and sends the bytes.
+//! 5. If the queue is full, the signer fails or a record is too large, the subscription is suspended
+//!    and its receiver is told so. It resumes when the cause is gone.
+//! 6. It ends when it is deleted, killed or no longer configured, when its session or its stop time
+//!    ends, or, if it is dynamic, when it has been suspended for too long.
+//!
+//! # The locks
+//!
+//! | lock | what runs under it |
+//! | --- | --- |
+//! | the engine's | every change of state; storing an edit; and for subscriptions the access rules, filters, comparing and printing |
+//! | each receiver's | only putting a message into its queue or taking one out |
+//! | none | reading the sources; the access rules and filter of a `get`; signing |
+//!
+//! A receiver's lock may be taken while the engine's is held, and never the other way round. A
+//! receiver that needs the engine's attention asks for a tick through `Signals`.
 
 mod builder;
-mod changes;
-mod config;
-mod configured;
-mod edit;
+mod calls;
+mod common;
+mod datastore;
 mod engine;
 mod filter;
-mod flow;
-mod host;
-mod interfaces;
-mod limits;
-mod notice;
+mod modules;
+mod operational;
 mod operations;
 mod producer;
 mod receiver;
-mod retrieval;
-mod rpc_error;
-mod sessions;
-mod state;
-mod stream;
-mod subscribe;
-mod subtree;
-mod terms;
-mod updates;
-mod versions;
-mod xpath;
+mod session;
+mod shared;
+mod subscription;
 
 #[cfg(test)]
 mod tests;
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use jiff::Timestamp;
-use tokio::sync::Notify;
 
 pub use builder::PublisherBuilder;
-pub(crate) use changes::resource;
-pub(crate) use configured::UdpTarget;
-pub(crate) use edit::Operation;
-pub use host::{AccessControl, DataSource, Reader};
-pub use interfaces::Interfaces;
-pub use limits::PublisherLimits;
-pub(crate) use operations::Reply;
+pub use common::PublisherLimits;
+pub(crate) use common::{Caller, Channel, Reply, RpcError, Tag};
+pub use datastore::{AccessControl, DataSource, Interfaces, Reader};
+pub(crate) use datastore::{Datastore, Operation, Query, resource};
 pub(crate) use producer::Producer;
-#[cfg(feature = "tpm")]
-pub(crate) use producer::{Item, Outcome};
 pub(crate) use receiver::{Batch, Receiver};
-pub(crate) use retrieval::Query;
-pub(crate) use rpc_error::{RpcError, Tag};
-pub(crate) use sessions::{Caller, Channel, Ending};
-pub(crate) use terms::Datastore;
+pub(crate) use session::Ending;
+pub use shared::PublisherCounters;
+pub(crate) use subscription::UdpTarget;
+#[cfg(feature = "tpm")]
+pub(crate) use subscription::{Item, Outcome};
 
+use self::common::SUBSCRIBED_NOTIFICATIONS;
 use self::engine::Engine;
-use crate::schema::{Data, Parse, Schema};
+use self::shared::Shared;
+use crate::schema::{Data, Parse};
 use crate::sync::lock;
 use crate::yang::context::Context;
-use crate::{Encoding, Error, ErrorKind, Plugin, Result, Sids, SignatureLeaves};
+use crate::{Encoding, Error, ErrorKind, Plugin, Result};
 
 /// A YANG-Push publisher that sends every envelope through a [`Plugin`]. A
 /// [`Server`](crate::Server) puts it on the network. Clones are the same publisher.
@@ -86,45 +120,12 @@ use crate::{Encoding, Error, ErrorKind, Plugin, Result, Sids, SignatureLeaves};
 pub struct Publisher(Arc<Inner>);
 
 struct Inner {
-    setting: Setting,
+    shared: Arc<Shared>,
+    producer: Option<Box<dyn Producer>>,
     engine: Mutex<Engine>,
 }
 
-/// What stays the same while the publisher runs.
-struct Setting {
-    plugin: Arc<Plugin>,
-    schema: Arc<Schema>,
-    sources: Vec<Box<dyn DataSource>>,
-    access: Option<Box<dyn AccessControl>>,
-    producer: Option<Box<dyn Producer>>,
-    /// The paths of nodes that change too often to be reported on change.
-    volatile: Vec<String>,
-    leaves: Arc<SignatureLeaves>,
-    sids: Sids,
-    limits: PublisherLimits,
-    content_id: String,
-    signals: Arc<Signals>,
-}
-
-/// What receivers share with the engine, without its lock.
-#[derive(Default)]
-struct Signals {
-    /// Asks for a [`Publisher::tick`] before its time.
-    wake: Notify,
-    suspended: AtomicU64,
-    lost: AtomicU64,
-}
-
-/// What a [`Publisher`] has done since it was built.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct PublisherCounters {
-    /// Times that a subscription was suspended.
-    pub suspended: u64,
-    /// Messages that could not be sent, each of which left a gap in the sequence numbers.
-    pub lost: u64,
-}
-
+// What a host calls. `calls.rs` has what the transports do.
 impl Publisher {
     /// Starts to build a publisher around `plugin`.
     pub fn builder(plugin: impl Into<Arc<Plugin>>) -> PublisherBuilder {
@@ -133,12 +134,12 @@ impl Publisher {
 
     /// The plugin, to switch it or rotate its key.
     pub fn plugin(&self) -> &Plugin {
-        &self.0.setting.plugin
+        &self.shared().plugin
     }
 
     /// The libyang context with every module that the publisher serves.
     pub fn context(&self) -> &Context {
-        self.0.setting.schema.context()
+        self.shared().schema.context()
     }
 
     /// Puts a notification, in XML or JSON and without a header, on one event stream.
@@ -148,63 +149,30 @@ impl Publisher {
         let is_xml = notification.trim_ascii_start().starts_with(b"<");
         let encoding = if is_xml { Encoding::Xml } else { Encoding::Json };
         let event = Data::parse(self.schema(), notification, encoding, Parse::Notification)?;
-        if event.root().is_some_and(|root| root.module() == Some(notice::SN)) {
+        if event.root().is_some_and(|root| root.module() == Some(SUBSCRIBED_NOTIFICATIONS)) {
             let message = "subscription state notifications belong on no stream";
             return Err(Error::new(ErrorKind::Schema, message));
         }
-        self.engine().publish(&self.0.setting, stream, event, Timestamp::now())
+        self.engine().subscriptions().publish(stream, event, Timestamp::now())
     }
 
     /// Says that a source's data has changed, so that on-change subscriptions need not wait for
     /// the next [poll](PublisherLimits::poll).
     pub fn data_changed(&self) {
-        self.engine().poll_now();
-        self.0.setting.signals.wake.notify_one();
+        self.engine().subscriptions().poll_now();
     }
 
     /// Suspensions and losses. The plugin [counts](Plugin::counters) signatures and failures.
     pub fn counters(&self) -> PublisherCounters {
-        self.0.setting.counters()
+        self.shared().signals.counters()
     }
 
-    /// Does all that is due at `now`, and returns when to call again.
-    pub(crate) fn tick(&self, now: Timestamp) -> Timestamp {
-        let setting = &self.0.setting;
-        // A source may be slow, so it is read while requests and events can still get the lock.
-        let wanted = self.engine().wants_source(now);
-        let sourced = wanted.then(|| setting.read_sources());
-        self.engine().advance(setting, sourced, now)
-    }
-
-    /// Completes when something calls for a tick before its time.
-    pub(crate) async fn woken(&self) {
-        self.0.setting.signals.wake.notified().await;
-    }
-
-    pub(crate) fn schema(&self) -> &Arc<Schema> {
-        &self.0.setting.schema
-    }
-
-    pub(crate) fn limits(&self) -> &PublisherLimits {
-        &self.0.setting.limits
+    fn shared(&self) -> &Shared {
+        &self.0.shared
     }
 
     fn engine(&self) -> MutexGuard<'_, Engine> {
         lock(&self.0.engine)
-    }
-}
-
-impl Setting {
-    fn producer_of(&self, stream: &str) -> Option<&dyn Producer> {
-        self.producer.as_deref().filter(|producer| producer.stream() == stream)
-    }
-
-    fn counters(&self) -> PublisherCounters {
-        let count = |counter: &AtomicU64| counter.load(Ordering::Relaxed);
-        PublisherCounters {
-            suspended: count(&self.signals.suspended),
-            lost: count(&self.signals.lost),
-        }
     }
 }
 

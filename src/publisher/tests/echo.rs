@@ -90,7 +90,7 @@ fn a_filter_is_shown_as_it_was_meant_and_each_change_is_one_edit_of_its_own_node
         );
         Data::parse(&schema, text.as_bytes(), Encoding::Xml, Parse::Operation).unwrap()
     };
-    let meaning = |holder: &str| Filter::among(input(holder).root().unwrap()).unwrap().unwrap();
+    let meaning = |holder: &str| Filter::read(input(holder).root().unwrap()).unwrap().unwrap();
     let (mut rng, mut before) = (Rng::with_seed(1), Filter::All);
     rig.pass(0);
     for _ in 0..300 {

@@ -163,10 +163,7 @@ impl Rig {
             Encoding::Json,
             Parse::Notification,
         );
-        self.publisher
-            .engine()
-            .publish(&self.publisher.0.setting, "links", event.unwrap(), self.now)
-            .unwrap();
+        self.publisher.engine().subscriptions().publish("links", event.unwrap(), self.now).unwrap();
     }
 
     /// All that waits for a session.

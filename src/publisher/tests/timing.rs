@@ -101,7 +101,7 @@ fn a_restconf_subscription_whose_stream_is_never_opened_ends() {
     rig.call(&caller, "establish-subscription", json!({"stream": "links"})).unwrap();
     for (span, left) in [(29_999, 1), (1, 0)] {
         rig.pass(span);
-        assert_eq!(rig.publisher.engine().flows.len(), left);
+        assert_eq!(rig.publisher.engine().subscriptions().iter().count(), left);
     }
 }
 

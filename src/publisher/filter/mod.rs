@@ -1,0 +1,139 @@
+//! Filters: which nodes of a tree a client wants, or whether it wants an event.
+//!
+//! A [`Filter`] is a value with no state. It knows nothing of datastores or subscriptions.
+//!
+//! | file | job |
+//! | --- | --- |
+//! | `subtree.rs` | matches subtree filters (RFC 6241 section 6) |
+//! | `shown.rs` | the form of a subtree filter that is safe to show to other clients |
+//! | `xpath/guard.rs` | which XPath expressions, and so which functions, are allowed |
+//! | `xpath/reach.rs` | which modules and top-level nodes an expression can reach |
+
+mod shown;
+mod subtree;
+mod xpath;
+
+pub(super) use self::shown::safe_copy;
+use self::subtree::Pattern;
+use super::common::RpcError;
+use crate::error::printable;
+use crate::schema::{Data, DataNode, Fault};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) enum Filter {
+    #[default]
+    All,
+    /// With module names for prefixes.
+    XPath(String),
+    Subtree(Vec<Pattern>),
+}
+
+impl Filter {
+    /// The filter in whichever child of `parent` holds one.
+    pub fn read(parent: DataNode<'_>) -> Result<Option<Self>, RpcError> {
+        for child in parent.children() {
+            let name = child.name();
+            if name.ends_with("xpath-filter")
+                && let Some(expression) = child.value()
+            {
+                return Self::xpath(expression).map(Some);
+            }
+            if name.ends_with("subtree-filter") {
+                return Self::subtree(child).map(Some);
+            }
+            if name == "filter" {
+                return Self::of_get(child).map(Some);
+            }
+        }
+        Ok(None)
+    }
+
+    /// The parameter `filter` of RFC 6241 section 7.7.
+    fn of_get(filter: DataNode<'_>) -> Result<Self, RpcError> {
+        if filter.annotation("type") != Some("xpath") {
+            return Self::subtree(filter);
+        }
+        match filter.annotation("select") {
+            Some(expression) => Self::xpath(expression),
+            None => Err(RpcError::invalid("an XPath filter needs the attribute select")),
+        }
+    }
+
+    fn xpath(expression: &str) -> Result<Self, RpcError> {
+        xpath::check(expression).map_err(|why| RpcError::bad_filter(printable(&why)))?;
+        let expression = match expression.trim() {
+            // libyang selects nothing with these names of the root.
+            "." | "/." => "/",
+            other => other,
+        };
+        Ok(Self::XPath(expression.to_owned()))
+    }
+
+    fn subtree(anydata: DataNode<'_>) -> Result<Self, RpcError> {
+        Pattern::all_in(anydata).map(Self::Subtree)
+    }
+
+    /// The nodes that the filter selects, without those that are inside the one before.
+    pub fn select<'a>(&self, data: &'a Data) -> Result<Vec<DataNode<'a>>, Fault> {
+        let mut selected = match self {
+            Self::All => data.roots().collect(),
+            Self::XPath(expression) => data.select(expression)?,
+            Self::Subtree(patterns) => subtree::select(patterns, data),
+        };
+        // Later versions of libyang let XPath into anydata, whose nodes must never leave it.
+        selected.retain(|node| !is_in_anydata(*node, data));
+        selected.dedup_by(|node, before| node.ancestry().skip(1).any(|above| above == *before));
+        Ok(selected)
+    }
+
+    /// A copy of what the filter selects, with the parents and keys that lead to it.
+    pub fn apply(&self, data: &Data) -> Result<Data, Fault> {
+        let mut copy = data.empty();
+        for node in self.select(data)? {
+            copy.add(node)?;
+        }
+        Ok(copy)
+    }
+
+    /// Whether an event passes. It passes whole or not at all (RFC 8639 section 2.2).
+    pub fn passes(&self, event: &Data) -> Result<bool, Fault> {
+        match self {
+            Self::All => Ok(true),
+            Self::XPath(expression) => event.holds(expression),
+            Self::Subtree(_) => Ok(!self.select(event)?.is_empty()),
+        }
+    }
+
+    /// False only if the top-level node `name` can have no effect on the result.
+    pub fn may_read(&self, name: &str) -> bool {
+        match self {
+            Self::All => true,
+            Self::XPath(expression) => xpath::may_read(expression, name),
+            Self::Subtree(patterns) => patterns.iter().any(|pattern| pattern.name() == name),
+        }
+    }
+
+    /// Whether the filter names a node of `module`, at any depth.
+    pub fn names_module(&self, module: &str) -> bool {
+        match self {
+            Self::All => false,
+            Self::XPath(expression) => xpath::names_module(expression, module),
+            Self::Subtree(patterns) => patterns.iter().any(|pattern| pattern.names_module(module)),
+        }
+    }
+
+    /// Whether it may select a top-level node of a module that it does not name.
+    pub fn is_open_at_the_top(&self) -> bool {
+        match self {
+            Self::All => true,
+            Self::XPath(expression) => xpath::is_open_at_the_top(expression),
+            Self::Subtree(patterns) => patterns.iter().any(|pattern| pattern.module().is_none()),
+        }
+    }
+}
+
+/// In libyang 2 what anydata holds has no parent, and so looks like the top of another tree.
+fn is_in_anydata(node: DataNode<'_>, data: &Data) -> bool {
+    let top = node.root();
+    !data.roots().any(|root| root == top) || node.ancestry().skip(1).any(DataNode::is_any)
+}

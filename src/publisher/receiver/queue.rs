@@ -1,0 +1,123 @@
+//! The messages that wait for one receiver, and their sequence numbers.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use crate::Carrier;
+use crate::publisher::common::{Printed, PublisherLimits};
+
+/// State change notifications need no room. But even they end at a bound, far above the few that each
+/// subscription can cause.
+const MOST_STATE_CHANGES: usize = 8192;
+
+/// A message that is not numbered or signed yet.
+pub(crate) struct Outgoing {
+    pub subscription: u32,
+    pub printed: Printed,
+    pub kind: MessageKind,
+    /// `None` for the plain header with no signature.
+    pub carrier: Option<Carrier>,
+    /// The size that its subscription allows.
+    pub largest: usize,
+}
+
+pub(crate) enum MessageKind {
+    /// An event or update record, with its subscription's count of those that were sent.
+    Record(Arc<AtomicU64>),
+    StateChange,
+}
+
+pub(super) struct Queue {
+    messages: VecDeque<Outgoing>,
+    /// The number and size of the records among them, which are what needs room.
+    records: usize,
+    record_bytes: usize,
+    most_records: usize,
+    most_bytes: usize,
+    last_number: u32,
+}
+
+impl Queue {
+    pub fn new(limits: &PublisherLimits) -> Self {
+        Self {
+            messages: VecDeque::new(),
+            records: 0,
+            record_bytes: 0,
+            most_records: limits.queue_messages.max(1),
+            most_bytes: limits.queue_bytes.max(1),
+            last_number: 0,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.messages.is_empty()
+    }
+
+    pub fn has_room_for_record(&self) -> bool {
+        self.records < self.most_records && self.record_bytes < self.most_bytes
+    }
+
+    pub fn is_below_half(&self) -> bool {
+        self.messages.len() < self.most_records.div_ceil(2)
+            && self.record_bytes < self.most_bytes.div_ceil(2)
+    }
+
+    /// Whether not even a state change notification fits.
+    pub fn is_overflowing(&self) -> bool {
+        self.messages.len() >= self.most_records.saturating_add(MOST_STATE_CHANGES)
+    }
+
+    pub fn push(&mut self, message: Outgoing) {
+        self.count_in(&message);
+        self.messages.push_back(message);
+    }
+
+    /// Takes the oldest message, without using up a number.
+    pub fn pop(&mut self) -> Option<Outgoing> {
+        let message = self.messages.pop_front()?;
+        if let MessageKind::Record(_) = message.kind {
+            self.records -= 1;
+            self.record_bytes -= message.printed.size;
+        }
+        Some(message)
+    }
+
+    /// Takes the oldest message with its number. One that is not signed uses up none.
+    pub fn pop_numbered(&mut self) -> Option<(Outgoing, u32)> {
+        let message = self.pop()?;
+        if message.carrier.is_some() {
+            self.skip_number();
+        }
+        Some((message, self.last_number))
+    }
+
+    /// Undoes [`pop_numbered`](Self::pop_numbered), for a message that could not be signed.
+    pub fn put_back(&mut self, message: Outgoing) {
+        self.last_number = self.last_number.wrapping_sub(1);
+        self.count_in(&message);
+        self.messages.push_front(message);
+    }
+
+    /// Uses up a number. With no message for it, the receiver sees a gap.
+    pub fn skip_number(&mut self) {
+        self.last_number = self.last_number.wrapping_add(1);
+    }
+
+    pub fn remove_subscription(&mut self, id: u32) {
+        for _ in 0..self.messages.len() {
+            if let Some(message) = self.pop()
+                && message.subscription != id
+            {
+                self.push(message);
+            }
+        }
+    }
+
+    fn count_in(&mut self, message: &Outgoing) {
+        if let MessageKind::Record(_) = message.kind {
+            self.records += 1;
+            self.record_bytes += message.printed.size;
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! Refuses terms that the publisher could not keep.
+
+use jiff::Timestamp;
+
+use super::table::Subscriptions;
+use super::terms::{StreamTarget, Target, Terms};
+use crate::error::printable;
+use crate::publisher::common::{Reason, RpcError, SUBSCRIBED_NOTIFICATIONS, TreeWriter};
+use crate::publisher::datastore::{Reader, Snapshot, Volatile};
+use crate::publisher::filter::Filter;
+use crate::publisher::shared::Shared;
+use crate::schema::Data;
+
+/// For a request. Configuration may outlive its times.
+pub(super) fn check_times(terms: &Terms, now: Timestamp) -> Result<(), RpcError> {
+    let replay_start = terms.stream().and_then(|stream| stream.replay_start_time);
+    if replay_start.is_some_and(|start| start >= now) {
+        return Err(RpcError::invalid("replay-start-time must be in the past"));
+    }
+    if terms.stop_time.is_some_and(|stop| stop <= replay_start.unwrap_or(now)) {
+        return Err(RpcError::invalid("stop-time must be later than the start"));
+    }
+    Ok(())
+}
+
+/// The checks that need neither the time nor the sources' data, and so also suit configuration.
+pub(super) fn check_terms(
+    terms: &Terms,
+    subscriptions: &Subscriptions,
+    running: &Data,
+) -> Result<(), RpcError> {
+    check_period(terms, subscriptions.shared())?;
+    check_safe_to_show(terms, subscriptions.shared())?;
+    if let Some(stream) = terms.stream() {
+        check_stream(stream, subscriptions)?;
+    }
+    check_xpath_evaluates(terms, running)
+}
+
+fn check_period(terms: &Terms, shared: &Shared) -> Result<(), RpcError> {
+    let shortest = shared.limits.shortest_centiseconds();
+    if let Target::Periodic(periodic) = &terms.target
+        && periodic.period < shortest
+    {
+        let message = format!("the shortest period is {shortest} centiseconds");
+        let refusal = RpcError::because(Reason::PeriodUnsupported, message);
+        return Err(refusal.with("period-hint", shortest));
+    }
+    Ok(())
+}
+
+/// Other clients are shown these terms in `/subscriptions`, so they are tried there.
+fn check_safe_to_show(terms: &Terms, shared: &Shared) -> Result<(), RpcError> {
+    let path = "subscriptions/subscription[id='0']";
+    let mut entry = TreeWriter::new(&shared.schema, SUBSCRIBED_NOTIFICATIONS, path);
+    terms.write(&mut entry)?;
+    shared.printer.check_safe_to_show(&entry.finish())
+}
+
+fn check_stream(target: &StreamTarget, subscriptions: &Subscriptions) -> Result<(), RpcError> {
+    if !subscriptions.streams().contains_key(&target.name) {
+        let message = format!("no stream is named \"{}\"", printable(&target.name));
+        return Err(RpcError::because(Reason::StreamUnavailable, message));
+    }
+    if target.replay_start_time.is_some() && subscriptions.shared().limits.replay_events == 0 {
+        return Err(RpcError::because(Reason::ReplayUnsupported, "this publisher keeps no events"));
+    }
+    Ok(())
+}
+
+/// Any tree will do to find out whether libyang can evaluate an expression.
+fn check_xpath_evaluates(terms: &Terms, tree: &Data) -> Result<(), RpcError> {
+    let filter = terms.filter();
+    if !matches!(filter, Filter::XPath(_)) {
+        return Ok(());
+    }
+    if terms.datastore().is_some() {
+        filter.apply(tree).map_err(RpcError::bad_filter)?;
+    } else {
+        filter.passes(tree).map_err(RpcError::bad_filter)?;
+    }
+    Ok(())
+}
+
+/// Tries the first update of a subscription to a datastore on the present data.
+pub(crate) fn check_first_update(
+    terms: &Terms,
+    reader: Reader<'_>,
+    snapshot: &mut Snapshot<'_>,
+    shared: &Shared,
+) -> Result<(), RpcError> {
+    let Some(datastore) = terms.datastore() else { return Ok(()) };
+    let selected = snapshot
+        .select(datastore, terms.filter(), reader, Volatile::Included)
+        .map_err(RpcError::bad_filter)?;
+    let Target::OnChange(on_change) = &terms.target else {
+        let size = shared.printer.size_of(&selected, terms.encoding)?;
+        return check_size(size, Reason::UpdateTooBig, shared);
+    };
+    let reported = snapshot.select(datastore, terms.filter(), reader, Volatile::LeftOut)?;
+    if reported.root().is_none() && selected.root().is_some() {
+        let message =
+            "the filter selects only nodes, such as counters, whose changes are not reported";
+        return Err(RpcError::because(Reason::OnChangeUnsupported, message));
+    }
+    let size = shared.printer.size_of(&reported, terms.encoding)?;
+    if on_change.sync_on_start {
+        check_size(size, Reason::SyncTooBig, shared)?;
+    }
+    Ok(())
+}
+
+fn check_size(size: usize, reason: Reason, shared: &Shared) -> Result<(), RpcError> {
+    let limit = shared.limits.notification_bytes;
+    if size > limit {
+        let message = "the selection is larger than one notification may be";
+        return Err(RpcError::because(reason, message)
+            .with("kilobytes-estimate", size.div_ceil(1024))
+            .with("kilobytes-limit", limit / 1024));
+    }
+    Ok(())
+}

@@ -1,0 +1,110 @@
+//! The terms of a subscription: its parameters, as RFC 8639 calls them.
+//!
+//! To add a parameter:
+//!
+//! 1. If its leaf is behind a YANG feature, enable that in `publisher/modules.rs`.
+//! 2. Give it a field in [`Terms`], or in `target.rs` if only one kind of subscription has it.
+//! 3. Read it in `read`, which serves dynamic and configured subscriptions alike. Say in `modified`
+//!    whether it can change, and show it again in `write`.
+//! 4. Refuse values that cannot be kept in `../checks.rs`.
+//! 5. Act on it: in `../progress/` if it decides what is sent or when, and in the transport if it
+//!    concerns the socket.
+
+mod selection;
+mod target;
+mod versions;
+
+use jiff::Timestamp;
+
+pub(crate) use self::selection::Selection;
+pub(crate) use self::target::{OnChange, Periodic, StreamTarget, Target};
+pub(crate) use self::versions::write_module_versions;
+use crate::publisher::common::{Reason, RpcError, TreeWriter, time_in};
+use crate::publisher::datastore::Datastore;
+use crate::publisher::filter::Filter;
+use crate::schema::{Data, DataNode};
+use crate::{Encoding, Result};
+
+#[derive(PartialEq)]
+pub(crate) struct Terms {
+    pub target: Target,
+    pub selection: Selection,
+    pub stop_time: Option<Timestamp>,
+    pub encoding: Encoding,
+}
+
+impl Terms {
+    /// Reads `establish-subscription`, or a configured subscription. Named filters are in `running`.
+    pub fn read(
+        node: DataNode<'_>,
+        running: &Data,
+        default_encoding: Encoding,
+    ) -> Result<Self, RpcError> {
+        versions::check_demands(node, running.schema())?;
+        Ok(Self {
+            target: Target::read(node)?,
+            selection: Selection::read(node, running)?.unwrap_or_default(),
+            stop_time: time_in(node, "stop-time")?,
+            encoding: match node.get("encoding") {
+                Some(identity) => encoding_named(identity)?,
+                None => default_encoding,
+            },
+        })
+    }
+
+    /// These terms after `modify-subscription`. What it does not name stays as it is.
+    pub fn modified(&self, input: DataNode<'_>, running: &Data) -> Result<Self, RpcError> {
+        versions::check_demands(input, running.schema())?;
+        Ok(Self {
+            target: self.target.modified(input)?,
+            selection: match Selection::read(input, running)? {
+                Some(selection) => selection,
+                None => self.selection.copy()?,
+            },
+            stop_time: time_in(input, "stop-time")?.or(self.stop_time),
+            encoding: self.encoding,
+        })
+    }
+
+    /// Writes the terms into a state change notification or an entry of `/subscriptions`.
+    pub fn write(&self, out: &mut TreeWriter) -> Result<()> {
+        self.target.write(out)?;
+        self.selection.write(self.target.kind(), out)?;
+        if let Some(stop_time) = self.stop_time {
+            out.set_time("stop-time", stop_time)?;
+        }
+        out.set("encoding", encoding_identity(self.encoding))
+    }
+
+    pub fn filter(&self) -> &Filter {
+        self.selection.filter()
+    }
+
+    /// `None` for a subscription to a stream.
+    pub fn datastore(&self) -> Option<Datastore> {
+        self.target.datastore()
+    }
+
+    /// `None` for a subscription to a datastore.
+    pub fn stream(&self) -> Option<&StreamTarget> {
+        match &self.target {
+            Target::Stream(stream) => Some(stream),
+            Target::Periodic(_) | Target::OnChange(_) => None,
+        }
+    }
+}
+
+fn encoding_identity(encoding: Encoding) -> &'static str {
+    match encoding {
+        Encoding::Xml => "ietf-subscribed-notifications:encode-xml",
+        Encoding::Json => "ietf-subscribed-notifications:encode-json",
+        Encoding::Cbor => "ietf-udp-notif-transport:encode-cbor",
+    }
+}
+
+fn encoding_named(identity: &str) -> Result<Encoding, RpcError> {
+    [Encoding::Xml, Encoding::Json, Encoding::Cbor]
+        .into_iter()
+        .find(|encoding| encoding_identity(*encoding) == identity)
+        .ok_or_else(|| RpcError::because(Reason::EncodingUnsupported, "unknown encoding"))
+}
