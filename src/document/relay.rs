@@ -2,11 +2,13 @@
 
 use std::borrow::Cow;
 
-use super::envelope::{self, Envelope};
-use super::names::sole;
-use super::scan::{Found, scan};
-use super::splice::{Edit, Slot, apply};
-use super::{Carrier, Document, DocumentSigner, Event, Input, Method, Numberer, Placement, Stamp};
+use super::input::Input;
+use super::model::well_known::RESTCONF_DATA;
+use super::model::{Document, Envelope, FoundSignature, Method, member_sid, scan};
+use super::sign::{
+    Carrier, DocumentSigner, Edit, EnvelopeLeaves, Event, Numberer, Placement, Slot, apply,
+    text_key,
+};
 use crate::canonical::xml::{NETCONF_NAMESPACE, escape_text};
 use crate::canonical::{Encoding, Kind, Node, cbor};
 use crate::cose::Sender;
@@ -22,6 +24,7 @@ pub(crate) struct Relay<'a> {
     pub number: Option<(u32, Numberer)>,
     /// The annotation needs a `number`.
     pub carrier: Carrier,
+    /// Whether a notification that is signed already gets a countersignature.
     pub countersigns: bool,
 }
 
@@ -31,9 +34,11 @@ pub(crate) struct Relayed<'a> {
     pub encoding: Encoding,
     /// It has its own server's signature, which has not been checked.
     pub was_signed: bool,
+    /// It was given [`Relay::number`], so that counter moves on.
     pub used_number: bool,
 }
 
+/// Why a notification is held back.
 pub(crate) enum NotRelayed {
     /// It names a host that its sender is not.
     WrongName(String),
@@ -47,11 +52,11 @@ impl From<Error> for NotRelayed {
 }
 
 impl Relay<'_> {
-    /// The number for a notification that has its `own`, or has none.
-    fn number_for(&self, own: Option<u32>) -> (Option<u32>, Numberer) {
-        match (own, self.number) {
+    /// The number for a notification, which keeps any that its device gave it.
+    fn number_for(&self, from_device: Option<u32>) -> (Option<u32>, Numberer) {
+        match (from_device, self.number) {
             (None, Some((number, counter))) => (Some(number), counter),
-            _ => (own, Numberer::Device),
+            _ => (from_device, Numberer::Device),
         }
     }
 
@@ -59,9 +64,10 @@ impl Relay<'_> {
         if (self.may_name)(claimed) {
             return Ok(());
         }
-        let (claimed, own) = (printable(claimed), self.hostname);
+        let claimed = printable(claimed);
+        let configured = self.hostname;
         Err(NotRelayed::WrongName(format!(
-            "it names the host \"{claimed}\", and its sender is configured as {own}"
+            "it names the host \"{claimed}\", and its sender is configured as {configured}"
         )))
     }
 
@@ -71,22 +77,22 @@ impl Relay<'_> {
         document: Document<'t>,
         root: Node<'t>,
         envelope: Option<&Envelope<'t>>,
-        signatures: &[Found<'t>],
+        signatures: &[FoundSignature<'t>],
     ) -> Result<(), NotRelayed> {
-        let has_header = envelope.is_some() || Event::is_header(document, root);
-        // Some JSON decoders ignore case.
-        let is_older_name = |member: &Node<'t>| {
-            has_header
-                && document
+        if envelope.is_some() || document.is_plain_header(root) {
+            // Some JSON decoders ignore case.
+            let is_sys_name = |member: &Node<'t>| {
+                document
                     .local_name(*member)
                     .is_some_and(|name| name.eq_ignore_ascii_case("sysName"))
-        };
-        let hostname = envelope.and_then(|envelope| envelope.hostname);
-        for leaf in root.children().filter(is_older_name).chain(hostname) {
-            let Some(name) = document.plain_text(leaf) else {
-                return Err(NotRelayed::WrongName("its hostname is not plain text".to_owned()));
             };
-            self.check_name(name.trim_ascii())?;
+            let hostname = envelope.and_then(|envelope| envelope.hostname);
+            for leaf in root.children().filter(is_sys_name).chain(hostname) {
+                let Some(name) = document.plain_text(leaf) else {
+                    return Err(NotRelayed::WrongName("its hostname is not plain text".to_owned()));
+                };
+                self.check_name(name.trim_ascii())?;
+            }
         }
         for sender in signatures.iter().filter_map(|found| found.sender_of(document, root)) {
             self.check_name(&sender.hostname)?;
@@ -107,17 +113,20 @@ impl DocumentSigner {
         let document = self.document(&tree);
         let root = notification_in(document)?;
         let envelope = Envelope::read(document, root)?;
-        let existing = scan(document, tree.root())?;
+        let existing = scan(document, document.top())?;
         relay.check_names(document, root, envelope.as_ref(), &existing)?;
 
-        let (encoding, contents) = (tree.encoding, envelope.map(|own| own.contents));
-        // A leaf is a signature only by its value, which anyone might have put into the device's data.
-        let is_on_all = |found: &&Found<'_>| {
-            matches!(found.site.method, Method::Envelope | Method::Annotation)
-                && (found.site.element == root || Some(found.site.element) == contents)
+        let encoding = tree.encoding;
+        let contents = envelope.map(|envelope| envelope.contents);
+        let signs_notification = |found: &&FoundSignature<'_>| {
+            // A leaf is a signature only by its value, which anyone might have put into the device's data.
+            if !matches!(found.location.method, Method::Envelope | Method::Annotation) {
+                return false;
+            }
+            found.location.owner == root || Some(found.location.owner) == contents
         };
-        if let Some(found) = existing.iter().find(is_on_all) {
-            if let Some(fault) = &found.message.signature.header.fault {
+        if let Some(found) = existing.iter().find(signs_notification) {
+            if let Some(fault) = &found.header().fault {
                 return Err(found.holder.error(ErrorKind::Malformed, fault).into());
             }
             let bytes = if relay.countersigns { self.countersign(raw)?.into() } else { raw.into() };
@@ -125,7 +134,7 @@ impl DocumentSigner {
         }
         let (bytes, numberer) = match envelope {
             Some(envelope) => self.relay_envelope(document, &envelope, &existing, relay)?,
-            None if relay.carrier == Carrier::Annotation && Event::is_header(document, root) => {
+            None if relay.carrier == Carrier::Annotation && document.is_plain_header(root) => {
                 self.annotate(tree.source, &Event::read(document)?, relay)?
             }
             None => self.relay_event(&Event::read(document)?, relay)?,
@@ -141,8 +150,8 @@ impl DocumentSigner {
         }
         let (sequence_number, numberer) = relay.number_for(event.sequence_number);
         let hostname = Some(event.hostname.as_deref().unwrap_or(relay.hostname));
-        let stamp = Stamp { event_time, hostname, sequence_number, signature: None };
-        let envelope = event.envelope(&stamp, &self.sids, self.profile);
+        let leaves = EnvelopeLeaves { event_time, hostname, sequence_number, signature: None };
+        let envelope = event.envelope(&leaves, &self.sids, self.profile);
         Ok((self.sign(&envelope, &Placement::finished_envelope(numberer))?, numberer))
     }
 
@@ -165,14 +174,13 @@ impl DocumentSigner {
         &self,
         document: Document<'t>,
         envelope: &Envelope<'t>,
-        existing: &[Found<'t>],
+        existing: &[FoundSignature<'t>],
         relay: &Relay<'_>,
     ) -> Result<(Vec<u8>, Numberer)> {
         let is_container = |member: Node<'t>| matches!(member.kind(), Kind::Map | Kind::Element);
         if !document.members(envelope.contents).any(is_container) {
-            return Err(envelope
-                .contents
-                .error(ErrorKind::Malformed, "contents has no notification"));
+            let message = "contents has no notification";
+            return Err(envelope.contents.error(ErrorKind::Malformed, message));
         }
         if relay.carrier == Carrier::Annotation
             && let Some(event) = Event::of_envelope(document, envelope)
@@ -180,31 +188,36 @@ impl DocumentSigner {
             return self.relay_event(&event, relay);
         }
         let source = document.tree.source;
-        let hostname = envelope.hostname.is_none().then_some(relay.hostname);
-        let number = relay.number.filter(|_| envelope.sequence_number.is_none());
-        let numberer = number.map_or(Numberer::Device, |(_, counter)| counter);
+        let hostname = if envelope.hostname.is_none() { Some(relay.hostname) } else { None };
+        let (number, numberer) = match envelope.sequence_number {
+            Some(_) => (None, Numberer::Device),
+            None => relay.number_for(None),
+        };
         let placement = Placement::finished_envelope(numberer);
+        // With nothing to add, the document need not be read a second time.
         if hostname.is_none() && number.is_none() {
-            let (slot, request) =
+            let (slot, to_be_signed) =
                 self.prepare_envelope(document, envelope, existing, &placement)?;
-            let signed = apply(source, slot.fill(&self.fulfil(request)?).collect(), Vec::new());
-            return self.limits.check_size(signed.len()).map(|()| (signed, numberer));
+            let message = self.sign_now(to_be_signed)?;
+            let signed = apply(source, slot.fill(&message).collect(), Vec::new());
+            self.limits.check_size(signed.len())?;
+            return Ok((signed, numberer));
         }
-        let edits = missing_leaves(document, envelope, hostname, number.map(|(own, _)| own));
+        let edits = missing_leaves(document, envelope, hostname, number);
         Ok((self.sign(&apply(source, edits, Vec::new()), &placement)?, numberer))
     }
 }
 
 /// The document's one top node, which must not be a message of the protocol or a wrapper.
 fn notification_in(document: Document<'_>) -> Result<Node<'_>> {
-    let top = document.tree.root();
-    let root = if document.is_xml() { Some(top) } else { sole(top.children()) };
-    let root = root.filter(|root| match root.kind() {
+    let root = document.sole_top_node().filter(|root| match root.kind() {
         Kind::Element => root.namespace() != NETCONF_NAMESPACE,
-        Kind::Map => !document.is(*root, ("ietf-restconf", "data")),
+        Kind::Map => !document.is(*root, RESTCONF_DATA),
         _ => false,
     });
-    root.ok_or_else(|| top.error(ErrorKind::Malformed, "expected exactly one notification"))
+    root.ok_or_else(|| {
+        document.top().error(ErrorKind::Malformed, "expected exactly one notification")
+    })
 }
 
 /// The edits that give an envelope a `hostname`, a `sequence-number`, or both.
@@ -220,7 +233,7 @@ fn missing_leaves<'t>(
         let mut value = Vec::new();
         match encoding {
             Encoding::Xml => escape_text(hostname, &mut value),
-            _ => value = super::splice::text_key(encoding, hostname),
+            _ => value = text_key(encoding, hostname),
         }
         leaves.push(leaf(document, envelope, "hostname", &value));
     }
@@ -253,11 +266,11 @@ fn leaf(document: Document<'_>, envelope: &Envelope<'_>, name: &str, value: &[u8
     }
     let mut member = Vec::new();
     match document.sid(envelope.node) {
-        Some(own) => {
-            let sid = envelope::member_sid(document.sids, own, name);
-            cbor::write_integer(i128::from(sid) - i128::from(own), &mut member);
+        Some(envelope_sid) => {
+            let sid = member_sid(document.sids, envelope_sid, name);
+            cbor::write_integer(i128::from(sid) - i128::from(envelope_sid), &mut member);
         }
-        None => member = super::splice::text_key(document.encoding(), name),
+        None => member = text_key(document.encoding(), name),
     }
     if document.encoding() == Encoding::Json {
         member.push(b':');

@@ -57,7 +57,8 @@ impl<'a> Input<'a> {
         let decoded = legacy::decode(text, &label)?;
         if decoded.as_bytes() == text {
             return Ok(unchanged);
-        } else if text.len() < raw.len() {
+        }
+        if text.len() < raw.len() {
             return Err(malformed(format!(
                 "the byte-order mark says UTF-8, but the declaration says {label}"
             )));
