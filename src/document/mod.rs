@@ -7,7 +7,7 @@
 //! | `sign/` | puts new signatures in | input, model |
 //! | `verify/` | reaches a verdict | input, model |
 //! | `endorse/` | adds countersignatures and receipts to signatures | all above |
-//! | `relay.rs` | signs or countersigns another server's notification, for the gateway | all above but verify |
+//! | `relay.rs` | signs or countersigns for the gateway | all above but verify |
 //!
 //! Read the comment of [`model`] first. It draws the five kinds of node that everything here is
 //! told in: selection, root, holder, owner and covered.

@@ -119,7 +119,8 @@ impl DocumentSigner {
         let encoding = tree.encoding;
         let contents = envelope.map(|envelope| envelope.contents);
         let signs_notification = |found: &&FoundSignature<'_>| {
-            // A leaf is a signature only by its value, which anyone might have put into the device's data.
+            // A leaf is a signature only by its value, which anyone might have put into the
+            // device's data.
             if !matches!(found.location.method, Method::Envelope | Method::Annotation) {
                 return false;
             }

@@ -35,7 +35,8 @@ fn disputed(text: &[u8], offset: usize, label: &str) -> Error {
     } else {
         "save the document as UTF-8"
     };
-    let (byte, label) = (text[offset], printable(label));
+    let byte = text[offset];
+    let label = printable(label);
     malformed(format!("readers disagree on the byte {byte:#04x} in the encoding {label}; {advice}"))
         .at(Position::in_text(text, offset))
 }

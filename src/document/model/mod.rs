@@ -31,7 +31,7 @@
 //!
 //! - The **holder** is the leaf or annotation whose value is the COSE_Sign1.
 //! - The **owner** is the data node that the holder is in, or annotates. Reports give its path, and
-//!   messages for users call it "the element".
+//!   text for users calls it "the element". In the code an element is always one of XML.
 //! - The **covered** node is the one whose canonical form, less the holder, the key signed. In the
 //!   drafts it is the owner, or by the envelope method the owner's `contents`. In the reference
 //!   profile it is a whole document.
@@ -39,7 +39,7 @@
 //! Much of verifying asks how the second group lies to the first. Above, the covered node is the
 //! root's `contents`, so the signature counts for the root but leaves `hostname` unsigned.
 //!
-//! [`Document::top`] is the parser's first node, whatever is selected: `record` above. In JSON and
+//! [`Document::top`] is the parser's first node, whatever the selection: `record` above. In JSON and
 //! CBOR it is the nameless outer map, which is a wrapper too.
 //!
 //! # Files

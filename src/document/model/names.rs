@@ -220,7 +220,8 @@ impl<'t> Document<'t> {
 
     /// The member that `metadata`, whose name starts with `@`, annotates.
     pub fn annotated_by(self, metadata: Node<'t>) -> Option<Node<'t>> {
-        let (name, parent) = (metadata.key_text()?.strip_prefix('@')?, metadata.parent()?);
+        let name = metadata.key_text()?.strip_prefix('@')?;
+        let parent = metadata.parent()?;
         if let Some(member) = parent.member(name) {
             return Some(member);
         }

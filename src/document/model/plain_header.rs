@@ -1,4 +1,4 @@
-//! Recognizes a plain header: the `notification` of RFC 5277 or RFC 8040, which came before the envelope.
+//! Recognizes a plain header: the `notification` of RFC 5277 or RFC 8040, older than the envelope.
 
 use super::names::Document;
 use super::well_known::RFC_5277;

@@ -235,26 +235,26 @@ impl AnnotationName {
     }
 }
 
-fn attribute_slot(element: Node<'_>, namespace: &str) -> Result<Slot> {
+fn attribute_slot(owner: Node<'_>, namespace: &str) -> Result<Slot> {
     let is_it = |attribute: &Node<'_>| {
         attribute.local_name() == ANNOTATION.name && attribute.namespace() == namespace
     };
-    if let Some(old) = sole(element.attributes().filter(is_it)) {
+    if let Some(old) = sole(owner.attributes().filter(is_it)) {
         return refill(old);
     }
-    if element.resolve_prefix("ypmd") == Some(namespace) {
-        return Ok(Slot::attribute(element, " ypmd:provenance=\"".to_owned()));
+    if owner.resolve_prefix("ypmd") == Some(namespace) {
+        return Ok(Slot::attribute(owner, " ypmd:provenance=\"".to_owned()));
     }
     // Shadowing a prefix would change what it means further in.
     let taken: HashSet<&str> =
-        element.ancestry().flat_map(Node::declarations).map(Node::prefix).collect();
+        owner.ancestry().flat_map(Node::declarations).map(Node::prefix).collect();
     let mut prefix = "ypmd".to_owned();
     for number in 2..taken.len() + 2 {
         if taken.contains(prefix.as_str()) {
             prefix = format!("ypmd{number}");
         }
     }
-    Ok(Slot::attribute(element, format!(" xmlns:{prefix}=\"{namespace}\" {prefix}:provenance=\"")))
+    Ok(Slot::attribute(owner, format!(" xmlns:{prefix}=\"{namespace}\" {prefix}:provenance=\"")))
 }
 
 /// A leaf that is there already is used only if it is empty, so that nothing is lost.

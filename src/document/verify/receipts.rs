@@ -29,7 +29,8 @@ impl Verifier {
     /// Checks that a log, whose key this verifier trusts, holds `entry`. Returns its index and the
     /// log's head. The log's signature covers the root alone, so neither number is proved.
     ///
-    /// A receipt that is read and does not hold gives an error of the kind [`Proof`](crate::ErrorKind::Proof).
+    /// A receipt that is read and does not hold gives an error of the kind
+    /// [`Proof`](crate::ErrorKind::Proof).
     pub fn verify_inclusion(&self, receipt: &[u8], entry: &LogEntry) -> Result<(u64, TreeHead)> {
         let receipt = Receipt::read(receipt)?;
         receipt.inclusion(self.log_key(&receipt)?, entry)
