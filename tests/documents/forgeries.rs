@@ -61,7 +61,7 @@ fn a_key_cannot_speak_for_another_host() {
 }
 
 /// A JSON envelope with a right signature under a protected header of the test's making.
-fn under_header(key: &SigningKey, header: Vec<(Value, Value)>) -> Vec<u8> {
+pub fn under_header(key: &SigningKey, header: Vec<(Value, Value)>) -> Vec<u8> {
     let signed = sign(&DocumentSigner::new(key.clone(), KID), JSON_ENVELOPE);
     let content = Verifier::without_keys().signed_content(&signed).unwrap();
     let (protected, empty) = (Value::Bytes(encode(&Value::Map(header))), Value::Bytes(Vec::new()));

@@ -5,6 +5,7 @@ mod support;
 
 mod binding;
 mod countersignatures;
+mod decisions;
 mod forgeries;
 mod headers;
 mod limits;
