@@ -30,7 +30,8 @@ impl DocumentSigner {
         self.finish(unsigned, signature)
     }
 
-    /// [`sign`](Self::sign), through [`Signer::sign_async`]. It runs on any executor.
+    /// [`sign`](Self::sign), through [`Signer::sign_async`](crate::Signer::sign_async).
+    /// It runs on any executor.
     pub async fn sign_async(&self, document: &[u8], placement: &Placement) -> Result<Vec<u8>> {
         let mut unsigned = self.prepare(document, placement)?;
         let signature = self.key.sign_async(unsigned.message()).await?;

@@ -54,7 +54,9 @@ fn only_a_failure_under_a_trusted_key_fails_the_document() {
     let verifier = trusting(&[&router, &retired]);
     let signed = sign(&router.signer(), JSON_ENVELOPE);
     let impostor = DocumentSigner::new(key(), "router");
-    assert_eq!(verdict(&verifier, impostor.countersign(&signed).unwrap()), Verdict::Failed);
+    let forged = impostor.countersign(&signed).unwrap();
+    assert_eq!(verdict(&verifier, &forged), Verdict::Failed);
+    assert_eq!(verdict(&verifier, router.signer().countersign(&forged).unwrap()), Verdict::Failed);
     assert_eq!(verdict(&verifier, retired.signer().countersign(&signed).unwrap()), Verdict::Valid);
 
     let rubbish = with_message(&signed, |items| items[1] = Value::Map(vec![(11.into(), 0.into())]));

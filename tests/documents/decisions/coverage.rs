@@ -44,7 +44,8 @@ fn metadata_beside_the_root_is_unsigned_data() {
 #[test]
 fn the_root_s_own_annotation_may_stand_beside_it_but_brings_nothing_along() {
     let (signer, verifier) = pair();
-    assert_eq!(verdict(&verifier, annotate(&signer, r#"{"m:a":1}"#, "/a")), Verdict::Valid);
+    let on_leaf = annotate(&signer, r#"{"m:a":1,"@m:a":{"m:origin":"x"}}"#, "/a");
+    assert_eq!(verdict(&verifier, on_leaf), Verdict::Valid);
 
     let on_entry = annotate(&signer, r#"{"m:a":[1]}"#, "/a");
     assert_eq!(verdict(&verifier, &on_entry), Verdict::Valid);

@@ -36,6 +36,13 @@ fn a_signature_on_an_inner_envelope_answers_for_its_hostname() {
     assert_may_not_speak(&verifier, among_alarms(&sign(&signer, XML_ENVELOPE)));
     let on_contents = annotate(&signer, XML_ENVELOPE, "/envelope/contents");
     assert_may_not_speak(&verifier, among_alarms(&on_contents));
+
+    // A signature that is on the root answers for both envelopes.
+    let outer = format!(
+        r#"{{"ietf-yp-notification:envelope":{{"hostname":"r9","contents":{JSON_ENVELOPE}}}}}"#
+    );
+    let reference = signer.profile(Profile::Reference);
+    assert_may_not_speak(&verifier, annotate(&reference, outer, "/envelope/contents/envelope"));
 }
 
 /// `top_level_envelopes`
@@ -76,6 +83,10 @@ fn a_signature_on_the_root_answers_for_the_sender_that_a_stranger_names() {
 #[test]
 fn a_signature_on_the_annotation_carrier_answers_for_a_sys_name() {
     let (signer, verifier) = r9();
+    // Anywhere else a leaf of that name is data.
+    let data = format!(r#"{{"m:system":{{"sysName":"{KID}"}}}}"#);
+    assert_eq!(verdict(&verifier, annotate(&signer, data, "/system")), Verdict::Valid);
+
     let verifier = verifier.at("/data");
     let naming = |hostname: &str| {
         let message = with_carrier(pair().0, "r9", NESTED);

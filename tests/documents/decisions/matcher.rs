@@ -25,7 +25,7 @@ fn signatures_side_by_side_do_not_use_up_each_other_s_budget() {
     assert!(report.signatures.iter().all(|signature| signature.verdict == Verdict::Valid));
 }
 
-/// `first_match`
+/// `main_reading`, and `first_match`
 #[test]
 fn guesses_are_left_untried_when_the_spare_budget_runs_out() {
     let (signer, verifier) = pair();

@@ -16,4 +16,6 @@ fn an_innocent_cause_is_named_and_still_fails() {
     ] {
         assert_says(report(&verifier, changed), &format!("failed: the XML was {cause}"));
     }
+    let json = report(&verifier, swap(&sign(&signer, JSON_ENVELOPE), "eth0", "eth1"));
+    assert!(json.reason.unwrap().ends_with("or the key is wrong"));
 }

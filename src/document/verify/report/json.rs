@@ -5,45 +5,44 @@ use crate::canonical::json;
 use crate::document::verify::verdict::Verdict;
 use crate::keys::Algorithm;
 
-impl Report {
-    /// The report as one line of JSON. `docs/command-line.md` lists the members.
-    pub fn to_json(&self) -> String {
-        let envelope = self.envelope.as_ref().map_or("null".to_owned(), |header| {
-            object([
-                ("event-time", text(header.event_time.as_deref())),
-                ("hostname", text(header.hostname.as_deref())),
-                (
-                    "sequence-number",
-                    header.sequence_number.map_or("null".to_owned(), |n| n.to_string()),
-                ),
-                ("protected", self.header_protected.to_string()),
-            ])
-        });
+pub(super) fn report(report: &Report) -> String {
+    let envelope = report.envelope.as_ref().map_or("null".to_owned(), |header| {
         object([
-            ("result", text(self.verdict.name())),
-            ("reason", text(self.reason.as_deref())),
-            ("encoding", text(self.encoding.name())),
-            ("envelope", envelope),
-            ("signatures", array(self.signatures.iter().map(SignatureReport::to_json))),
+            ("event-time", text(header.event_time.as_deref())),
+            ("hostname", text(header.hostname.as_deref())),
+            (
+                "sequence-number",
+                header.sequence_number.map_or("null".to_owned(), |n| n.to_string()),
+            ),
+            ("protected", report.header_protected.to_string()),
         ])
-    }
+    });
+    object([
+        ("result", text(report.verdict.name())),
+        ("reason", text(report.reason.as_deref())),
+        ("encoding", text(report.encoding.name())),
+        ("envelope", envelope),
+        ("signatures", array(report.signatures.iter().map(signature))),
+    ])
 }
 
-impl SignatureReport {
-    fn to_json(&self) -> String {
-        let countersignatures = self.countersignatures.iter().map(|counter| {
-            object(common(counter.verdict, &counter.reason, &counter.kid, counter.algorithm))
-        });
-        object(common(self.verdict, &self.reason, &self.kid, self.algorithm).into_iter().chain([
-            ("path", text(self.path.as_str())),
-            ("method", text(self.method.name())),
-            ("profile", text(self.profile.name())),
-            ("bound", self.bound.to_string()),
-            ("covers-root", self.covers_root.to_string()),
-            ("uncovered", array(self.uncovered.iter().map(|part| text(part.as_str())))),
-            ("countersignatures", array(countersignatures)),
-        ]))
-    }
+fn signature(signature: &SignatureReport) -> String {
+    let countersignatures = signature.countersignatures.iter().map(|counter| {
+        object(common(counter.verdict, &counter.reason, &counter.kid, counter.algorithm))
+    });
+    object(
+        common(signature.verdict, &signature.reason, &signature.kid, signature.algorithm)
+            .into_iter()
+            .chain([
+                ("path", text(signature.path.as_str())),
+                ("method", text(signature.method.name())),
+                ("profile", text(signature.profile.name())),
+                ("bound", signature.bound.to_string()),
+                ("covers-root", signature.covers_root.to_string()),
+                ("uncovered", array(signature.uncovered.iter().map(|part| text(part.as_str())))),
+                ("countersignatures", array(countersignatures)),
+            ]),
+    )
 }
 
 /// The members that a signature and a countersignature both have.

@@ -101,4 +101,9 @@ impl Report {
     pub fn is_valid(&self) -> bool {
         self.verdict == Verdict::Valid
     }
+
+    /// The report as one line of JSON. `docs/command-line.md` lists the members.
+    pub fn to_json(&self) -> String {
+        json::report(self)
+    }
 }

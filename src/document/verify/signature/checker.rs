@@ -212,7 +212,7 @@ impl<'a, 't> SignatureChecker<'a, 't> {
 /// Why a signature or countersignature with this `outcome` fails the whole document, if it does.
 ///
 /// It does if it fails under a trusted `key`, which is a sign of tampering wherever it sits. One
-/// without such a key does not. Anyone can add that, and could otherwise spoil any genuine document.
+/// without such a key does not: it is a stranger's, and says nothing about what trusted keys signed.
 fn fails_the_document(key: Option<&TrustedKey>, outcome: &Outcome) -> Option<String> {
     if key.is_some() && outcome.verdict == Verdict::Failed { outcome.reason.clone() } else { None }
 }

@@ -89,7 +89,7 @@ impl<'t> Matcher<'t> {
 /// likeliest form. A guess at how the XML was rewritten is never that.
 ///
 /// Such readings cost one pass for each level of nesting, however many signatures stand side by
-/// side. So other signatures cannot use up what a genuine one needs, and make it fail.
+/// side. So tries against the whole document cannot use up what a signature on its own owner needs.
 fn main_reading(location: &Location<'_>, readings: &[Reading<'_>]) -> Option<usize> {
     let form = readings.first()?.form;
     if form.unindent || form.unprefix {
