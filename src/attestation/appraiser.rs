@@ -26,8 +26,9 @@ pub(super) const DELAY: f64 = 2.0;
 struct Moment {
     tpm: f64,
     event: Option<f64>,
-    /// The verifier's: the earliest that it can have been made, and when it arrived.
-    own: (f64, f64),
+    /// On the verifier's: the earliest that it can have been made, and when it arrived.
+    earliest: f64,
+    arrived: f64,
 }
 
 pub(super) struct Appraiser {
@@ -97,7 +98,7 @@ impl Appraiser {
     pub fn certify(&mut self, certification: Option<&Certification>) {
         self.certified = certification
             .ok_or("the device has no certification of it")
-            .and_then(|own| own.check(&self.policy.key));
+            .and_then(|certification| certification.check(&self.policy.key));
     }
 
     /// The report on a message's own signature, and the key if that is the certified one.
@@ -106,12 +107,15 @@ impl Appraiser {
         message: &[u8],
     ) -> Result<(Report, Option<PublicKey>), Appraisal> {
         let valid = |verifier: &Verifier| verifier.verify(message).ok().filter(Report::is_valid);
-        let tied =
-            self.certified.as_ref().ok().and_then(|key| {
-                Some((valid(&Verifier::with_key(key.clone()))?, Some(key.clone())))
-            });
-        let found = tied.or_else(|| Some((valid(self.policy.uncertified.as_ref()?)?, None)));
-        found.ok_or_else(|| match (&self.certified, &self.policy.uncertified) {
+        if let Ok(key) = &self.certified
+            && let Some(report) = valid(&Verifier::with_key(key.clone()))
+        {
+            return Ok((report, Some(key.clone())));
+        }
+        if let Some(report) = self.policy.uncertified.as_ref().and_then(valid) {
+            return Ok((report, None));
+        }
+        Err(match (&self.certified, &self.policy.uncertified) {
             (_, Some(_)) => Failed.because("a notification is not signed by a trusted key"),
             (Ok(_), _) => UncertifiedKey
                 .because("a notification was changed, or is not signed by the certified key"),
@@ -128,38 +132,38 @@ impl Appraiser {
 
     fn read(&mut self, message: &[u8], now: f64) -> Result<Option<Appraisal>, Appraisal> {
         let (report, signing_key) = self.check_signature(message)?;
-        let (limits, sids) = (Limits::default(), Sids::default());
+        let limits = Limits::default();
+        let sids = Sids::default();
         let input = Input::read(message, &limits).map_err(|error| Failed.because(error))?;
         let tree = input.parse(&limits).map_err(|error| Failed.because(error))?;
         let document = Document { tree: &tree, sids: &sids };
-        let (root, unreadable) = (document.root_in(tree.root()), || {
-            Failed.because("a notification lacks a node that it needs, or has it twice")
-        });
+        let root = document.root_in(tree.root());
+        let unreadable =
+            || Failed.because("a notification lacks a node that it needs, or has it twice");
         let inside = |name| {
             if Event::is_header(document, root) {
                 return all(document, root, &[name]);
             }
             // The name of `contents` is not signed in JSON.
             ["contents", "notification-contents"]
-                .map(|own| all(document, root, &[own, name]))
+                .map(|contents| all(document, root, &[contents, name]))
                 .concat()
         };
         let quote = match (&inside("pcr-extend")[..], &inside("tpm20-attestation")[..]) {
             ([], []) => return Ok(None),
             ([extend], []) => {
-                return self.rebuild(document, *extend).map(|()| None).ok_or_else(unreadable);
+                self.rebuild(document, *extend).ok_or_else(unreadable)?;
+                return Ok(None);
             }
             ([], [quote]) => *quote,
             _ => return Err(unreadable()),
         };
-        let (data, signature) = binary(document, quote, "quote-data")
-            .zip(binary(document, quote, "quote-signature"))
-            .ok_or_else(unreadable)?;
+        let data = binary(document, quote, "quote-data").ok_or_else(unreadable)?;
+        let signature = binary(document, quote, "quote-signature").ok_or_else(unreadable)?;
         let value = |entry| {
-            Some((
-                index(document, leaf(document, entry, "pcr-index")?)?,
-                binary(document, entry, "pcr-value")?.try_into().ok()?,
-            ))
+            let pcr = index(document, leaf(document, entry, "pcr-index")?)?;
+            let value = binary(document, entry, "pcr-value")?.try_into().ok()?;
+            Some((pcr, value))
         };
         let values: Values = all(document, quote, &["unsigned-pcr-values", "pcr-values"])
             .into_iter()
@@ -192,11 +196,9 @@ impl Appraiser {
                 }
             };
             let digest = binary(document, event, "extended-with")?;
-            self.rebuilt
-                .get_mut(&pcr)
-                .into_iter()
-                .flatten()
-                .for_each(|value| *value = extended(value, &digest));
+            for value in self.rebuilt.get_mut(&pcr).into_iter().flatten() {
+                *value = extended(value, &digest);
+            }
         }
         Some(())
     }
@@ -223,16 +225,19 @@ impl Appraiser {
             _ => Vec::new(),
         };
         if attest.extra_data().value() != self.nonce {
-            Err(WrongNonce.because("the quote does not have this subscription's nonce"))
-        } else if !values.keys().eq(&quoted)
-            || !self.policy.pcrs.keys().all(|pcr| quoted.contains(pcr))
-        {
-            Err(Failed.because("the quote is not of the PCRs that were asked for and listed"))
-        } else if digest_of(values, &signature).as_deref() != Some(info.pcr_digest().value()) {
-            Err(Failed.because("the PCR values are not those that the TPM signed"))
-        } else {
-            Ok(attest)
+            return Err(WrongNonce.because("the quote does not have this subscription's nonce"));
         }
+        let lists_what_is_quoted = values.keys().eq(&quoted);
+        let quotes_what_is_watched = self.policy.pcrs.keys().all(|pcr| quoted.contains(pcr));
+        if !lists_what_is_quoted || !quotes_what_is_watched {
+            return Err(
+                Failed.because("the quote is not of the PCRs that were asked for and listed")
+            );
+        }
+        if digest_of(values, &signature).as_deref() != Some(info.pcr_digest().value()) {
+            return Err(Failed.because("the PCR values are not those that the TPM signed"));
+        }
+        Ok(attest)
     }
 
     fn check_freshness(
@@ -246,41 +251,42 @@ impl Appraiser {
         if *self.counters.get_or_insert(counters) != counters {
             return Err(Restarted.because("the TPM's reset or restart counter has moved"));
         }
-        let mut own = Moment { tpm: clock.clock() as f64 / 1000.0, event, own: (now, now) };
+        let made =
+            Moment { tpm: clock.clock() as f64 / 1000.0, event, earliest: now, arrived: now };
         let Some([first, latest]) = self.moments else {
-            own.own.0 = 0.0;
-            self.moments = Some([own; 2]);
+            // It can be as old as the nonce.
+            self.moments = Some([Moment { earliest: 0.0, ..made }; 2]);
             return Ok(());
         };
-        if own.tpm <= latest.tpm {
+        if made.tpm <= latest.tpm {
             return Err(NotFresh.because("the quote is no newer than the last, so it is a replay"));
         }
         for earlier in [first, latest] {
-            let (ticked, at_least, at_most) =
-                (own.tpm - earlier.tpm, now - earlier.own.1, now - earlier.own.0);
-            let by_events = own.event.zip(earlier.event).map(|(new, old)| new - old);
+            let ticked = made.tpm - earlier.tpm;
+            let at_least = now - earlier.arrived;
+            let at_most = now - earlier.earliest;
+            let by_events = made.event.zip(earlier.event).map(|(new, old)| new - old);
             if ticked < at_least * (1.0 - DRIFT) - DELAY {
                 return Err(NotFresh.because(format!(
                     "the quote is old: the TPM's clock went {ticked:.1} s in {at_least:.1} s"
                 )));
-            } else if let Some(passed) = by_events
-                .into_iter()
-                .chain([at_most])
-                .find(|passed| ticked > passed * (1.0 + DRIFT) + DELAY)
-            {
+            }
+            let mut spans = by_events.into_iter().chain([at_most]);
+            if let Some(passed) = spans.find(|passed| ticked > passed * (1.0 + DRIFT) + DELAY) {
                 // The next quote is measured from this one, so that one hiccup is one verdict.
-                self.moments = Some([first, own]);
+                self.moments = Some([first, made]);
                 return Err(NotFresh
                     .because(format!("the TPM's clock went {ticked:.1} s in {passed:.1} s")));
             }
         }
-        self.moments = Some([first, own]);
+        self.moments = Some([first, made]);
         Ok(())
     }
 
     /// What the values were held to.
     fn check_values(&self, values: &Values) -> Result<String, Appraisal> {
-        let (mut known, mut rebuilt) = (Vec::new(), Vec::new());
+        let mut known = Vec::new();
+        let mut rebuilt = Vec::new();
         for (pcr, good) in &self.policy.pcrs {
             let value = values.get(pcr).copied().unwrap_or_default();
             if good.contains(&value) {

@@ -60,7 +60,7 @@ fn read(link: &mut Link, pcrs: &[u8]) -> tss_esapi::Result<Values> {
         values.extend(
             some.iter()
                 .zip(digests.value())
-                .filter_map(|(pcr, own)| Some((*pcr, own.value().try_into().ok()?))),
+                .filter_map(|(pcr, digest)| Some((*pcr, digest.value().try_into().ok()?))),
         );
     }
     Ok(values)
@@ -86,16 +86,27 @@ impl Device {
             .unwrap_or_default();
         let mut device =
             Self { tpm, key, paths, ima: None, history: History::default(), booted, resets: None };
-        device.quote(&[0], &[0]).map(|_| (device, public))
+        // The first quote tries the key, and loads the logs.
+        device.quote(&[0], &[0])?;
+        Ok((device, public))
     }
 
     /// Starts the history again from the logs, as after a boot.
     fn load_logs(&mut self) -> Result<()> {
-        let mut all = self.paths[0].as_deref().map(read_bios).transpose()?.unwrap_or_default();
-        let ima = self.paths[1].as_deref().map(ImaLog::open).transpose()?;
-        (self.ima, self.history) =
-            (ima.map(|(log, so_far)| (log, all.extend(so_far)).0), History::default());
-        all.into_iter().for_each(|measurement| self.record(measurement, self.booted));
+        let [bios_path, ima_path] = &self.paths;
+        let mut all = match bios_path {
+            Some(path) => read_bios(path)?,
+            None => Vec::new(),
+        };
+        if let Some(path) = ima_path {
+            let (log, so_far) = ImaLog::open(path)?;
+            all.extend(so_far);
+            self.ima = Some(log);
+        }
+        self.history = History::default();
+        for measurement in all {
+            self.record(measurement, self.booted);
+        }
         // Where the logs do not explain a PCR, later events go on from what it holds.
         for (pcr, value) in self.values(&Vec::from_iter(0..PCRS))? {
             self.history[usize::from(pcr)].value = value;
@@ -107,24 +118,36 @@ impl Device {
         self.history[usize::from(measurement.pcr)].add(measurement, time);
     }
 
+    /// A log that fails is not read again until the next reset.
     pub fn follow_ima(&mut self, now: Timestamp) -> Result<()> {
-        let new =
-            self.ima.as_mut().map(ImaLog::read_new).transpose().inspect_err(|_| self.ima = None)?;
-        new.into_iter().flatten().for_each(|measurement| self.record(measurement, now));
+        let Some(log) = &mut self.ima else { return Ok(()) };
+        let new = match log.read_new() {
+            Ok(new) => new,
+            Err(error) => {
+                self.ima = None;
+                return Err(error);
+            }
+        };
+        for measurement in new {
+            self.record(measurement, now);
+        }
         Ok(())
     }
 
     pub fn values(&mut self, pcrs: &[u8]) -> Result<Values> {
         let values = self.tpm.with(|link| read(link, pcrs)).map_err(failed)?;
-        let lacking = || Error::new(ErrorKind::Config, "the TPM's SHA-256 bank is not active");
-        Some(values).filter(|values| values.len() == pcrs.len()).ok_or_else(lacking)
+        if values.len() != pcrs.len() {
+            return Err(Error::new(ErrorKind::Config, "the TPM's SHA-256 bank is not active"));
+        }
+        Ok(values)
     }
 
     pub fn extend(&mut self, pcr: u8, digest: &Hash) -> Result<()> {
         // This notices a reset, after which the event would be dropped with the old history.
         self.quote(&[0], &[pcr])?;
         let extend = |link: &mut Link| {
-            let (handle, mut digests) = (PcrHandle::try_from(u32::from(pcr))?, DigestValues::new());
+            let handle = PcrHandle::try_from(u32::from(pcr))?;
+            let mut digests = DigestValues::new();
             digests.set(Sha256, digest.as_slice().try_into()?);
             link.context.execute_with_session(PASSWORD, |tpm| tpm.pcr_extend(handle, digests))
         };
@@ -135,9 +158,11 @@ impl Device {
     pub fn quote(&mut self, nonce: &[u8], pcrs: &[u8]) -> Result<Quote> {
         const TRIES: usize = 10;
         for _ in 0..TRIES {
-            let (values, key) = (self.values(pcrs)?, &self.key);
+            let values = self.values(pcrs)?;
+            let key = &self.key;
             let quote = |link: &mut Link, key| {
-                let (nonce, selection) = (nonce.try_into()?, selection(pcrs)?);
+                let nonce = nonce.try_into()?;
+                let selection = selection(pcrs)?;
                 let quote = |tpm: &mut tss_esapi::Context| {
                     tpm.quote(key, nonce, SignatureScheme::Null, selection)
                 };

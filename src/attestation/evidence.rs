@@ -34,22 +34,17 @@ fn hash_function(algorithm: HashingAlgorithm) -> Option<MessageDigest> {
 /// The signature's hash function, its bytes as OpenSSL takes them, and for RSA its padding.
 fn parts(signature: &Signature) -> Option<(MessageDigest, Vec<u8>, Option<Padding>)> {
     let (algorithm, bytes, padding) = match signature {
-        Signature::EcDsa(own) => {
-            let (r, s) = (
-                BigNum::from_slice(own.signature_r()).ok()?,
-                BigNum::from_slice(own.signature_s()).ok()?,
-            );
-            (
-                own.hashing_algorithm(),
-                EcdsaSig::from_private_components(r, s).ok()?.to_der().ok()?,
-                None,
-            )
+        Signature::EcDsa(ecdsa) => {
+            let r = BigNum::from_slice(ecdsa.signature_r()).ok()?;
+            let s = BigNum::from_slice(ecdsa.signature_s()).ok()?;
+            let der = EcdsaSig::from_private_components(r, s).ok()?.to_der().ok()?;
+            (ecdsa.hashing_algorithm(), der, None)
         }
-        Signature::RsaSsa(own) => {
-            (own.hashing_algorithm(), own.signature().to_vec(), Some(Padding::PKCS1))
+        Signature::RsaSsa(rsa) => {
+            (rsa.hashing_algorithm(), rsa.signature().to_vec(), Some(Padding::PKCS1))
         }
-        Signature::RsaPss(own) => {
-            (own.hashing_algorithm(), own.signature().to_vec(), Some(Padding::PKCS1_PSS))
+        Signature::RsaPss(rsa) => {
+            (rsa.hashing_algorithm(), rsa.signature().to_vec(), Some(Padding::PKCS1_PSS))
         }
         _ => return None,
     };
@@ -58,11 +53,9 @@ fn parts(signature: &Signature) -> Option<(MessageDigest, Vec<u8>, Option<Paddin
 
 /// What a quote with this signature has as its PCR digest, if the PCRs hold `values`.
 pub(super) fn digest_of(values: &Values, signature: &Signature) -> Option<Vec<u8>> {
-    Some(
-        hash(parts(signature)?.0, values.values().copied().collect::<Vec<_>>().as_flattened())
-            .ok()?
-            .to_vec(),
-    )
+    let (function, ..) = parts(signature)?;
+    let values: Vec<_> = values.values().copied().collect();
+    Some(hash(function, values.as_flattened()).ok()?.to_vec())
 }
 
 /// The statement in `data`, if the TPM with this attestation key made it.
@@ -73,14 +66,19 @@ pub(super) fn attested(
 ) -> Option<(Attest, Signature)> {
     /// A restricted key signs outside data only if it does not start with this.
     const TPM_GENERATED: &[u8] = b"\xffTCG";
-    let (signature, key) =
-        (Signature::unmarshall(signature).ok()?, PKey::public_key_from_der(&key.to_der()).ok()?);
+    let signature = Signature::unmarshall(signature).ok()?;
+    let key = PKey::public_key_from_der(&key.to_der()).ok()?;
     let (function, bytes, padding) = parts(&signature)?;
     let mut verifier = Verifier::new(function, &key).ok()?;
-    padding.map_or(Ok(()), |padding| verifier.set_rsa_padding(padding)).ok()?;
+    if let Some(padding) = padding {
+        verifier.set_rsa_padding(padding).ok()?;
+    }
     let is_genuine =
         data.starts_with(TPM_GENERATED) && verifier.verify_oneshot(&bytes, data).ok()?;
-    Some((is_genuine.then(|| Attest::unmarshall(data).ok())??, signature))
+    if !is_genuine {
+        return None;
+    }
+    Some((Attest::unmarshall(data).ok()?, signature))
 }
 
 impl Certification {
@@ -100,10 +98,9 @@ impl Certification {
             AttestInfo::Certify { info } if name.as_deref() == Some(info.name().value()) => {}
             _ => return Err("the certification is of another key"),
         }
-        if !(attributes.fixed_tpm()
-            && attributes.fixed_parent()
-            && attributes.sensitive_data_origin())
-        {
+        let cannot_leave = attributes.fixed_tpm() && attributes.fixed_parent();
+        let was_made_there = attributes.sensitive_data_origin();
+        if !cannot_leave || !was_made_there {
             return Err("it was imported into the TPM, or can be copied out of it");
         }
         public_key(&public).map_err(|_| "it is of a kind that cannot sign notifications")

@@ -23,7 +23,15 @@ pub(super) struct Timing {
     pub marshalling: SignedDuration,
 }
 
+/// Whether a feed's subscription is still there.
+pub(super) enum Progress {
+    Continues,
+    Gone,
+}
+
+/// What waits for room in the subscriber's queue.
 enum Pending {
+    /// The events of one PCR, by their numbers.
     Extends(u8, Range<usize>),
     ReplayCompleted,
     Quote(serde_json::Value),
@@ -41,7 +49,9 @@ pub(super) struct Feed {
     /// The TPM's counters when the subscription began.
     counters: Option<(u32, u32)>,
     last_quote: Option<(Timestamp, Values)>,
+    /// When the PCRs were first seen to differ from the last quote.
     changed: Option<Timestamp>,
+    /// When a quote first showed a value that no event leads to.
     unexplained: Option<Timestamp>,
 }
 
@@ -52,60 +62,55 @@ pub(super) fn has_passed(span: SignedDuration, since: Timestamp, now: Timestamp)
 
 impl Feed {
     pub fn new(id: u32, nonce: Vec<u8>, pcrs: &[u8], replay_from: Option<Timestamp>) -> Self {
-        let (pending, counters, last_quote, changed, unexplained) = Default::default();
-        let cursors = pcrs.iter().map(|pcr| (*pcr, 0)).collect();
         Self {
             id,
             nonce,
             replay_from,
-            cursors,
-            pending,
-            counters,
-            last_quote,
-            changed,
-            unexplained,
+            cursors: pcrs.iter().map(|pcr| (*pcr, 0)).collect(),
+            pending: VecDeque::new(),
+            counters: None,
+            last_quote: None,
+            changed: None,
+            unexplained: None,
         }
     }
 
     /// Notes when the PCRs first differ from the last quote.
     pub fn look(&mut self, values: &Values, now: Timestamp) {
-        if self
-            .last_quote
-            .iter()
-            .flat_map(|(_, quoted)| quoted)
-            .any(|(pcr, old)| values.get(pcr) != Some(old))
-        {
+        let Some((_, quoted)) = &self.last_quote else { return };
+        if quoted.iter().any(|(pcr, old)| values.get(pcr) != Some(old)) {
             self.changed.get_or_insert(now);
         }
     }
 
-    /// Sends what is due. False once the subscription is gone.
+    /// Sends what is due.
     pub fn advance(
         &mut self,
         device: &mut Device,
         publisher: &Publisher,
         timing: Timing,
         now: Timestamp,
-    ) -> Result<bool> {
+    ) -> Result<Progress> {
         let mut outcome = self.flush(device, publisher, now)?;
         if outcome == Outcome::Taken && self.counters.is_none() {
             self.begin(device)?;
             outcome = self.flush(device, publisher, now)?;
         }
         // Both come a poll early, since that is how late this may be in noticing.
-        let is_due = self
+        let is_heartbeat_due = self
             .last_quote
             .as_ref()
-            .is_none_or(|(time, _)| has_passed(timing.heartbeat - POLL / 2, *time, now))
-            || self.changed.is_some_and(|time| has_passed(timing.marshalling - POLL, time, now));
-        if outcome == Outcome::Taken && is_due {
+            .is_none_or(|(time, _)| has_passed(timing.heartbeat - POLL / 2, *time, now));
+        let is_change_due =
+            self.changed.is_some_and(|time| has_passed(timing.marshalling - POLL, time, now));
+        if outcome == Outcome::Taken && (is_heartbeat_due || is_change_due) {
             let quote = device.quote(&self.nonce, &Vec::from_iter(self.cursors.keys().copied()))?;
             // The kernel logs an event before it extends, so the log now has all that the quote shows.
             device.follow_ima(now)?;
             self.account_for(quote, device, now);
             outcome = self.flush(device, publisher, now)?;
         }
-        Ok(outcome != Outcome::Gone)
+        Ok(if outcome == Outcome::Gone { Progress::Gone } else { Progress::Continues })
     }
 
     fn begin(&mut self, device: &mut Device) -> Result<()> {
@@ -114,27 +119,31 @@ impl Feed {
         for (pcr, cursor) in &mut self.cursors {
             let register = &device.history[usize::from(*pcr)];
             *cursor = register.end();
-            self.pending.extend(
-                self.replay_from.map(|time| Pending::Extends(*pcr, register.since(time)..*cursor)),
-            );
+            if let Some(time) = self.replay_from {
+                self.pending.push_back(Pending::Extends(*pcr, register.since(time)..*cursor));
+            }
         }
-        self.pending.extend(self.replay_from.map(|_| Pending::ReplayCompleted));
+        if self.replay_from.is_some() {
+            self.pending.push_back(Pending::ReplayCompleted);
+        }
         Ok(())
     }
 
     /// Queues exactly the events that the quote shows, and then the quote. Later ones wait for the next.
     fn account_for(&mut self, quote: Quote, device: &mut Device, now: Timestamp) {
         if self.counters != Some(quote.counters) {
-            return self.pending.extend([Pending::Quote(quote.json), Pending::End]);
+            self.pending.extend([Pending::Quote(quote.json), Pending::End]);
+            return;
         }
         let position =
             |(pcr, value)| device.history[usize::from(pcr)].position_of(value, self.cursors[&pcr]);
         let positions: Vec<_> =
             quote.values.iter().map(|(pcr, value)| position((*pcr, value))).collect();
-        if positions.contains(&None)
-            && !has_passed(GRACE, *self.unexplained.get_or_insert(now), now)
-        {
-            return;
+        if positions.contains(&None) {
+            let since = *self.unexplained.get_or_insert(now);
+            if !has_passed(GRACE, since, now) {
+                return;
+            }
         }
         for ((pcr, cursor), position) in self.cursors.iter_mut().zip(positions) {
             let register = &mut device.history[usize::from(*pcr)];
@@ -143,10 +152,13 @@ impl Feed {
                 register.value = quote.values[pcr];
             }
             let end = position.unwrap_or(register.end());
-            self.pending.push_back(Pending::Extends(*pcr, std::mem::replace(cursor, end)..end));
+            self.pending.push_back(Pending::Extends(*pcr, *cursor..end));
+            *cursor = end;
         }
         self.pending.push_back(Pending::Quote(quote.json));
-        (self.last_quote, self.changed, self.unexplained) = (Some((now, quote.values)), None, None);
+        self.last_quote = Some((now, quote.values));
+        self.changed = None;
+        self.unexplained = None;
     }
 
     /// `Taken` if nothing is left, and there is room for more.
@@ -157,7 +169,9 @@ impl Feed {
                 .map(Item::Event)
         };
         let mut outcome = publisher.offer(self.id, Item::Nothing, now);
-        while let Some(next) = self.pending.front_mut().filter(|_| outcome == Outcome::Taken) {
+        while outcome == Outcome::Taken
+            && let Some(next) = self.pending.front_mut()
+        {
             let (item, rest) = match next {
                 Pending::Extends(_, range) if Range::is_empty(range) => (Item::Nothing, None),
                 Pending::Extends(pcr, range) => {
@@ -172,8 +186,10 @@ impl Feed {
                 Pending::End => (Item::End, None),
             };
             outcome = publisher.offer(self.id, item, now);
+            if outcome != Outcome::Taken {
+                break;
+            }
             match rest {
-                _ if outcome != Outcome::Taken => {}
                 Some(rest) => *next = rest,
                 None => _ = self.pending.pop_front(),
             }

@@ -35,11 +35,8 @@ pub(super) struct Register {
 pub(super) type History = [Register; PCRS as usize];
 
 impl Register {
-    pub fn add(
-        &mut self,
-        Measurement { digest, details: (list, entry), .. }: Measurement,
-        time: Timestamp,
-    ) {
+    pub fn add(&mut self, measurement: Measurement, time: Timestamp) {
+        let Measurement { digest, details: (list, entry), .. } = measurement;
         if self.events.len() >= MOST_EVENTS {
             self.events.pop_front();
             self.first += 1;
@@ -61,20 +58,25 @@ impl Register {
 
     /// How many events the PCR had had when it held `value`, if that is at least `from`.
     pub fn position_of(&self, value: &Hash, from: usize) -> Option<usize> {
+        if self.value == *value {
+            return Some(self.end());
+        }
         let mut later = (self.first..).zip(&self.events).skip(from.saturating_sub(self.first));
-        (self.value == *value)
-            .then(|| self.end())
-            .or_else(|| Some(later.find(|(_, event)| event.before == *value)?.0))
+        later.find(|(_, event)| event.before == *value).map(|(number, _)| number)
     }
 
     /// The first few events of `range` as JSON, and the number after them.
     pub fn bundle(&self, range: &Range<usize>) -> (String, usize) {
-        let (mut next, mut all, mut bytes) = (range.start.max(self.first), Vec::new(), 0);
-        while let Some(event) =
-            self.events.get(next - self.first).filter(|_| next < range.end && bytes < BUNDLE_BYTES)
+        let mut next = range.start.max(self.first);
+        let mut all = Vec::new();
+        let mut bytes = 0;
+        while next < range.end
+            && bytes < BUNDLE_BYTES
+            && let Some(event) = self.events.get(next - self.first)
         {
             all.push(event.json.as_str());
-            (next, bytes) = (next + 1, bytes + event.json.len());
+            next += 1;
+            bytes += event.json.len();
         }
         (format!("[{}]", all.join(",")), if all.is_empty() { range.end } else { next })
     }

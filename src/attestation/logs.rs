@@ -53,10 +53,10 @@ impl<'a> Cursor<'a> {
 }
 
 fn pcr_index(index: u32) -> Result<u8, Fault> {
-    u8::try_from(index)
-        .ok()
-        .filter(|index| *index < PCRS)
-        .ok_or(Fault::Bad("is for a PCR above 23"))
+    match u8::try_from(index) {
+        Ok(index) if index < PCRS => Ok(index),
+        _ => Err(Fault::Bad("is for a PCR above 23")),
+    }
 }
 
 fn error(path: &Path, event: u64, fault: Fault) -> Error {
@@ -73,10 +73,13 @@ fn digest_sizes(log: &mut Cursor<'_>) -> Result<Vec<(u16, u16)>, Fault> {
     let header = log.sized().map(|data| data.strip_prefix(b"Spec ID Event03\0"));
     let mut header = Cursor(header?.ok_or(Fault::Bad("is not the header of a TPM 2.0 log"))?);
     header.take(8)?;
-    let bank = |header: &mut Cursor<'_>| {
-        Ok((header.array().map(u16::from_le_bytes)?, header.array().map(u16::from_le_bytes)?))
-    };
-    (0..header.word()?.min(16)).map(|_| bank(&mut header)).collect()
+    let mut sizes = Vec::new();
+    for _ in 0..header.word()?.min(16) {
+        let algorithm = u16::from_le_bytes(header.array()?);
+        let size = u16::from_le_bytes(header.array()?);
+        sizes.push((algorithm, size));
+    }
+    Ok(sizes)
 }
 
 fn bios_event(
@@ -84,24 +87,30 @@ fn bios_event(
     sizes: &[(u16, u16)],
     number: u64,
 ) -> Result<Option<Measurement>, Fault> {
-    let (pcr, kind, mut digests, mut own) = (log.word()?, log.word()?, Vec::new(), None);
+    let pcr = log.word()?;
+    let kind = log.word()?;
+    let mut digests = Vec::new();
+    let mut sha256: Option<Hash> = None;
     for _ in 0..log.word()?.min(17) {
         let algorithm = log.array().map(u16::from_le_bytes)?;
-        let size = sizes
-            .iter()
-            .find(|bank| bank.0 == algorithm)
-            .ok_or(Fault::Bad("has a hash that the header lacks"))?
-            .1;
+        let Some(&(_, size)) = sizes.iter().find(|(bank, _)| *bank == algorithm) else {
+            return Err(Fault::Bad("has a hash that the header lacks"));
+        };
         let digest = log.take(size.into())?;
-        own = own.or(digest.try_into().ok().filter(|_| algorithm == SHA256));
-        let name = HASHES.iter().find(|known| known.0 == algorithm);
-        digests.extend(name.map(|name| json!({"hash-algo": format!("ietf-tcg-algs:TPM_ALG_{}", name.1), "digest": [base64(digest)]})));
+        if algorithm == SHA256 && sha256.is_none() {
+            sha256 = digest.try_into().ok();
+        }
+        if let Some((_, name)) = HASHES.iter().find(|(known, _)| *known == algorithm) {
+            let identity = format!("ietf-tcg-algs:TPM_ALG_{name}");
+            digests.push(json!({"hash-algo": identity, "digest": [base64(digest)]}));
+        }
     }
     let data = log.sized()?;
     if kind == NO_ACTION {
         return Ok(None);
     }
-    let (pcr, digest) = (pcr_index(pcr)?, own.ok_or(Fault::Bad("has no SHA-256 digest"))?);
+    let pcr = pcr_index(pcr)?;
+    let digest = sha256.ok_or(Fault::Bad("has no SHA-256 digest"))?;
     let entry = json!({
         "event-number": number,
         "event-type": kind,
@@ -118,12 +127,14 @@ pub(super) fn read_bios(path: &Path) -> Result<Vec<Measurement>> {
     std::fs::File::open(path)
         .and_then(|file| file.take(64 << 20).read_to_end(&mut bytes))
         .map_err(|e| Error::file(path, e))?;
-    let (mut log, mut all) = (Cursor(&bytes), Vec::new());
+    let mut log = Cursor(&bytes);
+    let mut all = Vec::new();
     let sizes = digest_sizes(&mut log).map_err(|fault| error(path, 0, fault))?;
     // Some firmware hands over its whole buffer, filled up with one value.
     let is_padding = |rest: &[u8]| {
         rest.is_empty()
-            || (rest.len() >= 12 && [0, 0xff].iter().any(|fill| rest.iter().all(|own| own == fill)))
+            || (rest.len() >= 12
+                && [0, 0xff].iter().any(|fill| rest.iter().all(|byte| byte == fill)))
     };
     for number in 1.. {
         if is_padding(log.0) {
@@ -164,7 +175,8 @@ impl ImaLog {
             .take(room)
             .read_to_end(&mut self.unread)
             .map_err(|error| Error::file(&self.path, error))?;
-        let (mut rest, mut all) = (&self.unread[..], Vec::new());
+        let mut rest = &self.unread[..];
+        let mut all = Vec::new();
         loop {
             let mut log = Cursor(rest);
             match ima_event(&mut log, self.count) {
@@ -174,7 +186,8 @@ impl ImaLog {
                 }
                 Err(_) => break,
             }
-            (rest, self.count) = (log.0, self.count + 1);
+            rest = log.0;
+            self.count += 1;
         }
         self.unread = rest.to_vec();
         Ok(all)
@@ -188,7 +201,8 @@ fn ima_event(log: &mut Cursor<'_>, number: u64) -> Result<Measurement, Fault> {
         log.0.get(20..27).ok_or(Fault::Short)?,
         [1..=64, 0, 0, 0, b'i', b'm', b'a'] | [1..=64, 0, 0, 0, b'e', b'v', b'm']
     );
-    let (logged, template) = (log.take(if is_sha1 { 20 } else { 32 })?, log.sized()?);
+    let logged = log.take(if is_sha1 { 20 } else { 32 })?;
+    let template = log.sized()?;
     if template == b"ima" || !template.is_ascii() {
         return Err(Fault::Bad("is not in the template ima-ng or a later one"));
     }
@@ -196,7 +210,9 @@ fn ima_event(log: &mut Cursor<'_>, number: u64) -> Result<Measurement, Fault> {
     // The kernel logs a violation with zeros, and extends the PCR with ones.
     let digest = if logged.iter().all(|byte| *byte == 0) { [0xff; 32] } else { hash(&[data]) };
     let mut fields = Cursor(data);
-    let [file_hash, name, third] = [(); 3].map(|()| fields.sized().unwrap_or_default());
+    let file_hash = fields.sized().unwrap_or_default();
+    let name = fields.sized().unwrap_or_default();
+    let third = fields.sized().unwrap_or_default();
     let mut file_hash = file_hash.splitn(2, |byte| *byte == 0);
     let text = |bytes: &[u8]| {
         crate::error::printable(String::from_utf8_lossy(bytes).trim_end_matches(['\0', ':']))

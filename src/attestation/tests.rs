@@ -24,7 +24,8 @@ struct Rig {
 
 impl Drop for Rig {
     fn drop(&mut self) {
-        _ = (self.swtpm.kill(), self.swtpm.wait());
+        _ = self.swtpm.kill();
+        _ = self.swtpm.wait();
     }
 }
 
@@ -57,7 +58,8 @@ fn swtpm(state: &std::path::Path) -> Option<(Child, String)> {
 
 impl Rig {
     fn new() -> Option<Self> {
-        let (folders, state) = (shared::rfc_modules()?, tempfile::tempdir().unwrap());
+        let folders = shared::rfc_modules()?;
+        let state = tempfile::tempdir().unwrap();
         let (swtpm, tcti) = swtpm(state.path())?;
         let key = open_key(format!("tpm:?tcti={tcti}"), None, None).unwrap();
         let attester =
@@ -73,14 +75,16 @@ impl Rig {
     }
 
     fn call(&self, name: &str, input: Value) -> (Reply, Queue) {
-        let (address, now) = ([192, 0, 2, 1].into(), jiff::Timestamp::now());
+        let address = [192, 0, 2, 1].into();
+        let now = jiff::Timestamp::now();
         let mut caller =
             Caller { user: "u".into(), is_admin: false, address, channel: Channel::Netconf(0) };
-        let (queue, text) =
-            (self.publisher.open_session(&mut caller, now).1, json!({name: input}).to_string());
+        let (_, queue) = self.publisher.open_session(&mut caller, now);
+        let text = json!({name: input}).to_string();
         let input =
             Data::parse(self.publisher.schema(), text.as_bytes(), Encoding::Json, Parse::Operation);
-        (self.publisher.invoke(&caller, input.unwrap(), false, now).unwrap(), queue)
+        let is_legacy = false;
+        (self.publisher.invoke(&caller, input.unwrap(), is_legacy, now).unwrap(), queue)
     }
 
     fn subscribe(&self, nonce: &[u8]) -> Queue {
@@ -121,10 +125,13 @@ impl Rig {
     }
 
     fn judge(&self, appraiser: &mut Appraiser, messages: &[Vec<u8>]) -> Vec<AttestationVerdict> {
-        messages
-            .iter()
-            .filter_map(|own| Some(appraiser.appraise(own, self.started.elapsed())?.verdict))
-            .collect()
+        let mut verdicts = Vec::new();
+        for message in messages {
+            if let Some(appraisal) = appraiser.appraise(message, self.started.elapsed()) {
+                verdicts.push(appraisal.verdict);
+            }
+        }
+        verdicts
     }
 
     fn verdicts(&self, messages: &[Vec<u8>]) -> Vec<AttestationVerdict> {
@@ -181,10 +188,13 @@ fn a_replay_comes_first_then_extends_in_a_bundle_each_before_its_quote_then_hear
 #[test]
 fn an_extend_that_races_a_quote_waits_for_the_quote_that_shows_it() {
     let Some(rig) = Rig::new() else { return };
-    let (queue, mut all) = (rig.subscribe(b"nonce"), Vec::new());
+    let queue = rig.subscribe(b"nonce");
+    let mut all = Vec::new();
     std::thread::scope(|scope| {
         let racer = scope.spawn(|| {
-            (0..60).for_each(|digest| rig.attester.extend(16, [digest; 32], "race").unwrap())
+            for digest in 0..60 {
+                rig.attester.extend(16, [digest; 32], "race").unwrap();
+            }
         });
         for round in (0..).take_while(|round| *round < 3 || !racer.is_finished()) {
             all.extend(rig.messages_at(&queue, 60 * round));
@@ -220,7 +230,8 @@ fn a_wrong_nonce_another_tpm_and_a_replayed_or_held_quote_are_rejected() {
     let Some(rig) = Rig::new() else { return };
     assert_eq!(rig.verdicts(&rig.messages_at(&rig.subscribe(b"other"), 0)), [WrongNonce]);
     let queue = rig.subscribe(b"nonce");
-    let (first, second) = (rig.messages_at(&queue, 0), rig.messages_at(&queue, 60));
+    let first = rig.messages_at(&queue, 0);
+    let second = rig.messages_at(&queue, 60);
     assert_eq!(
         rig.verdicts(&[&first[..], &second, &second, &first[2..]].concat()),
         [Valid, Valid, NotFresh, NotFresh]
@@ -262,7 +273,8 @@ fn a_leaf_that_comes_twice_is_not_chosen_by_its_place() {
     let Some(rig) = Rig::new() else { return };
     let all = rig.messages_at(&rig.subscribe(b"nonce"), 0);
     for (at, leaf) in [(0, "extended-with"), (2, "quote-data"), (2, "pcr-index")] {
-        let (end, mut changed) = (format!("</{leaf}>"), all.clone());
+        let end = format!("</{leaf}>");
+        let mut changed = all.clone();
         changed[at] = rig.rewritten(&all[at], &end, &format!("{end}<{leaf}>7{end}"));
         assert_eq!(rig.verdicts(&changed)[0], Failed, "{leaf}");
     }
@@ -271,7 +283,8 @@ fn a_leaf_that_comes_twice_is_not_chosen_by_its_place() {
 #[test]
 fn a_key_that_the_tpm_has_not_certified_is_rejected() {
     let Some(rig) = Rig::new() else { return };
-    let (genuine, key) = (rig.certification(), SigningKey::generate(Algorithm::Es256).unwrap());
+    let genuine = rig.certification();
+    let key = SigningKey::generate(Algorithm::Es256).unwrap();
     rig.attester.certify("tpm:name=other", None).unwrap();
     let swapped = Certification { public: rig.certification().public, ..genuine.clone() };
     assert_eq!(

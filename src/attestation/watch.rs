@@ -55,9 +55,13 @@ async fn certification(subscriber: &mut Subscriber) -> Option<Certification> {
 
 impl AttestationWatch {
     /// Nothing is sent yet.
-    pub fn new(login: SubscriberBuilder, policy: AttestationPolicy) -> Self {
-        let usual = if policy.pcrs.is_empty() { 0..8 } else { 0..0 };
-        Self { login, policy: usual.fold(policy, AttestationPolicy::pcr), session: None }
+    pub fn new(login: SubscriberBuilder, mut policy: AttestationPolicy) -> Self {
+        if policy.pcrs.is_empty() {
+            for index in 0..8 {
+                policy = policy.pcr(index);
+            }
+        }
+        Self { login, policy, session: None }
     }
 
     /// Waits for the next quote, a bad message, or the end of a heartbeat.
@@ -95,7 +99,8 @@ impl AttestationWatch {
                 Duration::from_secs(seconds.ok_or_else(silent)?.into())
             }
         };
-        let (certification, mut nonce) = (certification(&mut subscriber).await, vec![0; 32]);
+        let certification = certification(&mut subscriber).await;
+        let mut nonce = vec![0; 32];
         openssl::rand::rand_bytes(&mut nonce).map_err(|error| Error::new(ErrorKind::Io, error))?;
         let terms = Subscription::stream(STREAM)
             .replay_from(SystemTime::UNIX_EPOCH)

@@ -26,6 +26,7 @@ use crate::{Error, ErrorKind, PublicKey, Result};
 #[derive(Clone)]
 pub struct Attester(Arc<Inner>);
 
+/// What the clones of an [`Attester`] share.
 struct Inner {
     settings: AttesterBuilder,
     key: PublicKey,
@@ -39,6 +40,7 @@ struct Inner {
     admitted: Mutex<Vec<Feed>>,
     certification: Mutex<Option<Certification>>,
     is_failing: AtomicBool,
+    /// How many extends the host has made or reported, which numbers their events.
     reported: AtomicU64,
 }
 
@@ -48,6 +50,7 @@ struct Inner {
 pub struct AttesterBuilder {
     tcti: String,
     key: String,
+    /// The firmware's and IMA's.
     logs: [Option<PathBuf>; 2],
     pcrs: Vec<u8>,
     heartbeat: u16,
@@ -55,20 +58,25 @@ pub struct AttesterBuilder {
 }
 
 fn check_pcr(pcr: u8) -> Result<u8> {
-    let unknown = || {
-        Error::new(
-            ErrorKind::Config,
-            format!("there is no PCR {pcr}; they go from 0 to {}", PCRS - 1),
-        )
-    };
-    Some(pcr).filter(|pcr| *pcr < PCRS).ok_or_else(unknown)
+    if pcr >= PCRS {
+        let message = format!("there is no PCR {pcr}; they go from 0 to {}", PCRS - 1);
+        return Err(Error::new(ErrorKind::Config, message));
+    }
+    Ok(pcr)
 }
 
-fn place(uri: &str, secret: Option<&[u8]>, is_for_attestation: bool) -> Result<Place> {
+/// What a key in the TPM is for.
+#[derive(PartialEq, Eq)]
+enum Purpose {
+    Attestation,
+    Signing,
+}
+
+fn place(uri: &str, secret: Option<&[u8]>, purpose: Purpose) -> Result<Place> {
     let rest = uri
         .strip_prefix("tpm:")
         .ok_or_else(|| Error::new(ErrorKind::Key, "a key in a TPM is named by a tpm: URI"))?;
-    Ok(Place::parse(rest, secret, is_for_attestation)?.0)
+    Ok(Place::parse(rest, secret, purpose == Purpose::Attestation)?.0)
 }
 
 impl AttesterBuilder {
@@ -111,9 +119,14 @@ impl AttesterBuilder {
 
     /// Connects to the TPM, makes a first quote, and reads the logs.
     pub fn build(self) -> Result<Attester> {
-        self.pcrs.iter().try_for_each(|pcr| check_pcr(*pcr).map(drop))?;
-        let opened =
-            Device::open(Tpm::new(&self.tcti)?, place(&self.key, None, true)?, self.logs.clone());
+        for pcr in &self.pcrs {
+            check_pcr(*pcr)?;
+        }
+        let opened = Device::open(
+            Tpm::new(&self.tcti)?,
+            place(&self.key, None, Purpose::Attestation)?,
+            self.logs.clone(),
+        );
         let (device, public) = opened.map_err(|error| error.about(printable(&self.tcti)))?;
         let scheme = match &public {
             Public::Rsa { parameters, .. }
@@ -124,20 +137,17 @@ impl AttesterBuilder {
             Public::Rsa { .. } => "RSASSA",
             _ => "ECDSA",
         };
-        let (feeds, admitted, certification, is_failing, reported) = Default::default();
-        let (settings, key, booted, device) =
-            (self, public_key(&public)?, device.booted, device.into());
         Ok(Attester(Arc::new(Inner {
-            settings,
-            key,
+            settings: self,
+            key: public_key(&public)?,
             scheme,
-            booted,
-            device,
-            feeds,
-            admitted,
-            certification,
-            is_failing,
-            reported,
+            booted: device.booted,
+            device: Mutex::new(device),
+            feeds: Mutex::default(),
+            admitted: Mutex::default(),
+            certification: Mutex::new(None),
+            is_failing: AtomicBool::new(false),
+            reported: AtomicU64::new(0),
         })))
     }
 }
@@ -145,8 +155,14 @@ impl AttesterBuilder {
 impl Attester {
     /// Starts from a TCTI, such as `device:/dev/tpmrm0` or `swtpm:host=127.0.0.1,port=2321`.
     pub fn builder(tcti: impl Into<String>) -> AttesterBuilder {
-        let (tcti, key, pcrs) = (tcti.into(), "tpm:".to_owned(), (0..PCRS).collect());
-        AttesterBuilder { tcti, key, logs: [None, None], pcrs, heartbeat: 60, marshalling: 5 }
+        AttesterBuilder {
+            tcti: tcti.into(),
+            key: "tpm:".to_owned(),
+            logs: [None, None],
+            pcrs: (0..PCRS).collect(),
+            heartbeat: 60,
+            marshalling: 5,
+        }
     }
 
     /// The attestation key, for verifiers to pin.
@@ -157,7 +173,7 @@ impl Attester {
     /// Certifies the key in this TPM that the plugin signs with, named as for
     /// [`open_key`](crate::open_key). Call it again with each rotation.
     pub fn certify(&self, uri: &str, secret: Option<&[u8]>) -> Result<()> {
-        let certification = lock(&self.0.device).certify(&place(uri, secret, false)?)?;
+        let certification = lock(&self.0.device).certify(&place(uri, secret, Purpose::Signing)?)?;
         *lock(&self.0.certification) = Some(certification);
         Ok(())
     }

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::Attester;
 use crate::attestation::device::KEY_NAME;
-use crate::attestation::feed::{Feed, POLL, Timing, has_passed};
+use crate::attestation::feed::{Feed, POLL, Progress, Timing, has_passed};
 use crate::attestation::{CERTIFICATION, MODULE, PCRS, SHA256, STREAM, base64};
 use crate::publisher::{Producer, Reply, RpcError};
 use crate::schema::{Data, DataNode, load_module};
@@ -60,18 +60,20 @@ fn nonce(parent: DataNode<'_>) -> Result<Vec<u8>, RpcError> {
         .decode(parent.get("nonce-value").unwrap_or_default())
         .unwrap_or_default();
     nonce.truncate(64);
-    Some(nonce)
-        .filter(|nonce| !nonce.is_empty())
-        .ok_or_else(|| RpcError::invalid("nonce-value is missing or empty"))
+    if nonce.is_empty() {
+        return Err(RpcError::invalid("nonce-value is missing or empty"));
+    }
+    Ok(nonce)
 }
 
 impl Attester {
     fn timing(&self, running: &Data) -> Timing {
         let seconds = |leaf, usual: u16| {
-            let set =
-                running.find(&format!("/{ROOT}/{MODULE}:{leaf}")).filter(|own| !own.is_implicit());
+            let set = running
+                .find(&format!("/{ROOT}/{MODULE}:{leaf}"))
+                .filter(|node| !node.is_implicit());
             SignedDuration::from_secs(
-                set.and_then(|own| own.value()?.parse().ok()).unwrap_or(usual).into(),
+                set.and_then(|node| node.value()?.parse().ok()).unwrap_or(usual).into(),
             )
         };
         let settings = &self.0.settings;
@@ -79,12 +81,25 @@ impl Attester {
         Timing { heartbeat, marshalling: seconds(MARSHALLING, settings.marshalling.into()) }
     }
 
+    /// Of failures in a row only the first is logged.
     fn note(&self, outcome: Result<()>) {
-        if let (Err(error), false) =
-            (&outcome, self.0.is_failing.swap(outcome.is_err(), Ordering::Relaxed))
+        let was_failing = self.0.is_failing.swap(outcome.is_err(), Ordering::Relaxed);
+        if let Err(error) = outcome
+            && !was_failing
         {
             tracing::warn!(%error, "attestation has failed, and is tried again");
         }
+    }
+
+    /// Reads what is new in the IMA log, and shows each feed the PCRs.
+    fn poll(&self, feeds: &mut [Feed], now: Timestamp) -> Result<()> {
+        let mut device = lock(&self.0.device);
+        device.follow_ima(now)?;
+        let values = device.values(&Vec::from_iter(0..PCRS))?;
+        for feed in feeds {
+            feed.look(&values, now);
+        }
+        Ok(())
     }
 }
 
@@ -96,13 +111,15 @@ impl DataSource for Attester {
             (MODULE, &[]),
             ("yang-provenance-attestation", &[]),
         ];
-        modules.into_iter().try_for_each(|(name, features)| {
-            load_module(context, name, features, Profile::default())
-        })
+        for (name, features) in modules {
+            load_module(context, name, features, Profile::default())?;
+        }
+        Ok(())
     }
 
     fn read(&self, tree: &mut DataTree<'_>) -> Result<()> {
-        let (settings, tpm) = (&self.0.settings, "tpms/tpm[name='tpm0']");
+        let settings = &self.0.settings;
+        let tpm = "tpms/tpm[name='tpm0']";
         let status = if self.0.is_failing.load(Ordering::Relaxed) {
             "non-operational"
         } else {
@@ -116,7 +133,8 @@ impl DataSource for Attester {
             (format!("{MODULE}:{HEARTBEAT}"), settings.heartbeat.to_string()),
             (format!("{MODULE}:{MARSHALLING}"), settings.marshalling.to_string()),
         ] {
-            tree.new_path(&format!("/{ROOT}/{path}"), Some(&value), false)
+            let is_rpc_output = false;
+            tree.new_path(&format!("/{ROOT}/{path}"), Some(&value), is_rpc_output)
                 .map_err(|why| Error::new(ErrorKind::Schema, why))?;
         }
         Ok(())
@@ -146,8 +164,8 @@ impl Producer for Attester {
         let configured =
             running.find(&format!("/{ROOT}/tpms")).map(|tpms| indexes(tpms, "tpm20-pcr-index"));
         let configured = configured.filter(|all| !all.is_empty());
-        let (allowed, wanted) =
-            (configured.as_ref().unwrap_or(&self.0.settings.pcrs), indexes(input, "pcr-index"));
+        let allowed = configured.as_ref().unwrap_or(&self.0.settings.pcrs);
+        let wanted = indexes(input, "pcr-index");
         if let Some(pcr) = wanted.iter().find(|pcr| **pcr >= PCRS || !allowed.contains(pcr)) {
             let refused = RpcError::invalid(format!("PCR {pcr} cannot be subscribed to"));
             return Err(refused.app_tag(format!("{MODULE}:pcr-unsubscribable")));
@@ -158,11 +176,13 @@ impl Producer for Attester {
 
     fn invoke(&self, input: DataNode<'_>) -> Result<Reply, RpcError> {
         if CERTIFICATION.ends_with(input.name()) {
-            let Some(own) = lock(&self.0.certification).clone() else { return Ok(Reply::Ok) };
+            let Some(certification) = lock(&self.0.certification).clone() else {
+                return Ok(Reply::Ok);
+            };
             let all = [
-                ("public-area", own.public),
-                ("certify-data", own.data),
-                ("certify-signature", own.signature),
+                ("public-area", certification.public),
+                ("certify-data", certification.data),
+                ("certify-signature", certification.signature),
             ];
             return Ok(Reply::Leaves(all.map(|(name, bytes)| (name, base64(&bytes))).into()));
         }
@@ -170,9 +190,9 @@ impl Producer for Attester {
         let selected =
             challenge.child("tpm20-pcr-selection").map(|bank| indexes(bank, "pcr-index"));
         let pcrs = selected.filter(|all| !all.is_empty()).unwrap_or_else(|| (0..PCRS).collect());
-        pcrs.iter()
-            .try_for_each(|pcr| super::check_pcr(*pcr).map(drop))
-            .map_err(RpcError::invalid)?;
+        for pcr in &pcrs {
+            super::check_pcr(*pcr).map_err(RpcError::invalid)?;
+        }
         let quote = lock(&self.0.device).quote(&nonce(challenge)?, &pcrs)?;
         Ok(Reply::Tree("tpm20-attestation-response", json!([quote.json])))
     }
@@ -184,21 +204,24 @@ impl Producer for Attester {
         if feeds.is_empty() || (!is_time && self.0.is_failing.load(Ordering::Relaxed)) {
             return;
         }
-        let (timing, mut outcome) =
-            (publisher.with_running(|running| self.timing(running)), Ok(()));
+        let timing = publisher.with_running(|running| self.timing(running));
+        let mut outcome = Ok(());
         if is_time {
-            let mut device = lock(&self.0.device);
-            let values =
-                device.follow_ima(now).and_then(|()| device.values(&Vec::from_iter(0..PCRS)));
-            (*polled, outcome) = (
-                now,
-                values.map(|values| feeds.iter_mut().for_each(|feed| feed.look(&values, now))),
-            );
+            outcome = self.poll(feeds, now);
+            *polled = now;
         }
-        feeds.retain_mut(|feed| {
-            let advanced = feed.advance(&mut lock(&self.0.device), publisher, timing, now);
-            advanced.map_err(|error| outcome = Err(error)).unwrap_or(true)
-        });
+        let mut index = 0;
+        while let Some(feed) = feeds.get_mut(index) {
+            match feed.advance(&mut lock(&self.0.device), publisher, timing, now) {
+                Ok(Progress::Continues) => index += 1,
+                Ok(Progress::Gone) => _ = feeds.remove(index),
+                // It is tried again.
+                Err(error) => {
+                    outcome = Err(error);
+                    index += 1;
+                }
+            }
+        }
         self.note(outcome);
     }
 }
