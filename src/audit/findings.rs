@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use super::sequence::Counts;
-
 /// What is unusual about one valid message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -60,15 +58,6 @@ impl Tally {
     /// Whether nothing is forged, lost, replayed, backdated or unreadable.
     pub fn is_clean(&self) -> bool {
         [self.not_valid, self.missing, self.replays, self.backdated, self.unreadable] == [0; 5]
-    }
-
-    pub(super) fn apply(&mut self, change: Counts) {
-        self.missing = self.missing.saturating_add_signed(change.missing);
-        self.replays = self.replays.saturating_add_signed(change.replays);
-        self.backdated = self.backdated.saturating_add_signed(change.backdated);
-        self.reordered = self.reordered.saturating_add_signed(change.reordered);
-        self.wraps = self.wraps.saturating_add_signed(change.wraps);
-        self.restarts = self.restarts.saturating_add_signed(change.restarts);
     }
 }
 

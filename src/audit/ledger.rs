@@ -25,7 +25,9 @@ struct Publisher {
     /// By publisher id. Boxed, since a map takes room for eleven entries at once and most hold one.
     senders: BTreeMap<u32, Box<Sender>>,
     last_sender: u32,
+    /// Its newest event time.
     latest: Option<Timestamp>,
+    /// Where its last valid message came from, for [`Ledger::interrupt`].
     source: u32,
 }
 
@@ -39,6 +41,7 @@ pub struct Ledger {
     publishers: BTreeMap<String, Publisher>,
     total: Tally,
     room: Room,
+    /// The rows that were opened by a message that was not valid.
     strangers: usize,
     per_subscription: bool,
     max_age: Duration,
@@ -102,9 +105,9 @@ impl Ledger {
         let header = report.envelope.as_ref();
         let time: Option<Timestamp> =
             header.and_then(|header| header.event_time.as_deref()?.parse().ok());
-        let now = arrival
-            .and_then(|arrival| Timestamp::try_from(arrival).ok())
-            .or(publisher.latest.filter(|_| !is_others));
+        // The row of the others mixes many clocks.
+        let latest = if is_others { None } else { publisher.latest };
+        let now = arrival.and_then(|arrival| Timestamp::try_from(arrival).ok()).or(latest);
         let age =
             now.zip(time).and_then(|(now, time)| Duration::try_from(now.duration_since(time)).ok());
         let is_stale = age.is_some_and(|age| age > self.max_age);
@@ -113,16 +116,23 @@ impl Ledger {
 
         let usual = self.per_subscription.then_some(Numbering::Subscription);
         let mut change = Counts::default();
-        let followed = match is_others {
-            true => None,
-            false => publisher.follow(report, time, usual, &mut self.room, &mut change),
+        let followed = if is_others {
+            None
+        } else {
+            publisher.follow(report, time, usual, &mut self.room, &mut change)
         };
         for tally in [&mut publisher.tally, &mut self.total] {
             tally.valid += 1;
-            tally.unbound += u64::from(!report.header_protected);
-            tally.unfollowed += u64::from(followed.is_none());
-            tally.stale += u64::from(is_stale);
-            tally.apply(change);
+            if !report.header_protected {
+                tally.unbound += 1;
+            }
+            if followed.is_none() {
+                tally.unfollowed += 1;
+            }
+            if is_stale {
+                tally.stale += 1;
+            }
+            change.apply_to(tally);
         }
         let (publisher_id, step) = followed.unwrap_or_default();
         self.last_gap =
@@ -212,8 +222,8 @@ impl Publisher {
         // A router with one publisher gives it the id 0, and leaves that out of some notifications.
         let mut id = header.publisher_id.unwrap_or(0);
         if message.is_counted() {
-            let own = self.senders.get_key_value(&id);
-            let mut candidates = own.into_iter().chain(self.senders.iter().take(MOST_CARDS));
+            let named = self.senders.get_key_value(&id);
+            let mut candidates = named.into_iter().chain(self.senders.iter().take(MOST_CARDS));
             let known = candidates.find(|(_, sender)| sender.has_counter_of(&message));
             id = known.map_or(id, |(known, _)| *known);
         }
@@ -234,20 +244,22 @@ impl Publisher {
 /// The publisher's own signature. Anyone can paste a stranger's in front, or strip an outer one, so
 /// it is the innermost of those that count, which is the last.
 fn innermost_valid(report: &Report) -> Option<&SignatureReport> {
-    let counts = |own: &&SignatureReport| {
-        own.verdict == Verdict::Valid && (own.covers_root || own.on_contents)
+    let counts = |signature: &&SignatureReport| {
+        signature.verdict == Verdict::Valid && (signature.covers_root || signature.on_contents)
     };
     report.signatures.iter().rfind(counts)
 }
 
 fn name_of(report: &Report) -> Option<String> {
-    if let Some(hostname) = report.envelope.as_ref().and_then(|own| own.hostname.as_deref()) {
+    if let Some(hostname) = report.envelope.as_ref().and_then(|header| header.hostname.as_deref()) {
         return Some(printable(hostname));
     }
-    match innermost_valid(report) {
-        Some(own) if own.kid_is_free => Some("(the key)".to_owned()),
-        own => Some(format!("kid {}", show_kid(own.or(report.signatures.first())?.kid.as_ref()?))),
-    }
+    let signature = match innermost_valid(report) {
+        Some(signature) if signature.kid_is_free => return Some("(the key)".to_owned()),
+        Some(signature) => signature,
+        None => report.signatures.first()?,
+    };
+    Some(format!("kid {}", show_kid(signature.kid.as_ref()?)))
 }
 
 fn gap(
@@ -281,8 +293,9 @@ mod tests {
             numbering: None,
         };
         let mut ledger = Ledger::new();
-        (0..30_000)
-            .for_each(|host| _ = ledger.record(Some(&report(Verdict::Failed, host)), None, 0));
+        for host in 0..30_000 {
+            ledger.record(Some(&report(Verdict::Failed, host)), None, 0);
+        }
         assert_eq!(
             (ledger.publishers().count(), ledger.total().not_valid),
             (MOST_PUBLISHERS / 10 + 1, 30_000)

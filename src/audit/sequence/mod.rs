@@ -8,7 +8,8 @@
 //!
 //! A message gives one of three kinds of evidence, and the rules guess only as much as they must:
 //!
-//! 1. Its [claims](Claims) name a run and a counter. The run is known, and only the number matters.
+//! 1. Its [claims](Claims) name a run and a counter. The run is known, and only the number matters,
+//!    so it needs no series: the sender's [`Counters`](counters::Counters) judge it.
 //! 2. They name a run, and the host chose the number. A restart of the host's own counter is told
 //!    from a replay by the uptime, which never steps.
 //! 3. It has none. Only the event time is left, and where that goes back the audit says so, since an
@@ -28,7 +29,7 @@ use std::ops::RangeInclusive;
 
 pub(super) use sender::Sender;
 
-use super::Finding;
+use super::findings::{Finding, Tally};
 use crate::cose::{Claims, RunId};
 
 /// A time or a duration in microseconds.
@@ -83,6 +84,14 @@ pub(super) struct Step {
     pub subscription: Option<u32>,
 }
 
+impl Step {
+    /// A gap is the finding only if there is no other.
+    fn showing(finding: Option<Finding>, gap: Option<RangeInclusive<u32>>) -> Self {
+        let finding = if finding.is_none() && gap.is_some() { Some(Finding::Gap) } else { finding };
+        Self { finding, gap, subscription: None }
+    }
+}
+
 impl From<Finding> for Step {
     fn from(finding: Finding) -> Self {
         Self { finding: Some(finding), ..Self::default() }
@@ -101,6 +110,16 @@ pub(super) struct Counts {
 }
 
 impl Counts {
+    pub fn apply_to(self, tally: &mut Tally) {
+        tally.missing = tally.missing.saturating_add_signed(self.missing);
+        tally.replays = tally.replays.saturating_add_signed(self.replays);
+        tally.backdated = tally.backdated.saturating_add_signed(self.backdated);
+        tally.reordered = tally.reordered.saturating_add_signed(self.reordered);
+        tally.wraps = tally.wraps.saturating_add_signed(self.wraps);
+        tally.restarts = tally.restarts.saturating_add_signed(self.restarts);
+    }
+
+    /// A `sign` of -1 subtracts.
     fn add(&mut self, other: Self, sign: i64) {
         self.missing += sign * other.missing;
         self.replays += sign * other.replays;

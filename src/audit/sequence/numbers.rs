@@ -93,7 +93,8 @@ impl Numbers {
         let number = self.widen(number);
         if number >= self.span.end {
             return Place::Ahead { skipped: number - self.span.end };
-        } else if number < self.span.start {
+        }
+        if number < self.span.start {
             return Place::Before { skipped: self.span.start - number - 1 };
         }
         match self.index_of_gap(number).map(|index| &self.gaps[index]) {
@@ -111,7 +112,8 @@ impl Numbers {
             self.span.end = number + 1;
             self.last_time = time;
             return skipped;
-        } else if number < self.span.start {
+        }
+        if number < self.span.start {
             let skipped = number + 1..self.span.start;
             self.open(0, skipped.clone(), time, self.first_time);
             self.span.start = number;
@@ -139,7 +141,9 @@ impl Numbers {
     /// Makes a number missing again, because its message turned out to be another run's.
     pub fn take_out(&mut self, number: u32) {
         let number = self.widen(number);
-        if let (true, Err(index)) = (self.span.contains(&number), self.index_of_gap(number)) {
+        if self.span.contains(&number)
+            && let Err(index) = self.index_of_gap(number)
+        {
             self.open(index, number..number + 1, None, None);
         }
     }

@@ -3,14 +3,11 @@
 use std::ops::Range;
 
 use super::numbers::{Numbers, Place};
-use super::timeline::Moment;
-use super::{LONGEST_DELAY, Micros, Numbered, Origin, SLACK};
+use super::timeline::{Moment, Timeline};
+use super::{Counts, Finding, LONGEST_DELAY, Micros, Numbered, Origin, SLACK};
 
 /// How far from a run a number may lie and still be its own, if the time does not say so too.
 pub(super) const NEAR: i64 = 64;
-/// How many messages of a known counter the audit's first may have overtaken. A collector holds
-/// messages back while it fetches their schema.
-const MOST_OVERTAKEN: i64 = 1024;
 /// The most messages that a gap across the wrap may have lost. A wider one is a restart.
 const WIDEST_WRAP: i64 = 1 << 16;
 
@@ -62,13 +59,19 @@ pub(super) struct Fit {
     pub is_within_slack: bool,
 }
 
+/// A run that seemed to be from the past has reached the present.
+pub(super) struct ProvedNew {
+    /// The present that it had to reach was another run's, of the same sender.
+    pub follows_another_run: bool,
+}
+
 /// Whether `time` lies more than `margin` before `other`. An unknown time says nothing.
 fn is_before(time: Option<Micros>, other: Option<Micros>, margin: Micros) -> bool {
     matches!((time, other), (Some(time), Some(other)) if time < other.saturating_sub(margin))
 }
 
 impl Fit {
-    fn ahead(skipped: i64) -> Self {
+    pub fn ahead(skipped: i64) -> Self {
         Self {
             is_backdated: false,
             skipped,
@@ -78,7 +81,7 @@ impl Fit {
         }
     }
 
-    fn late(skipped: i64) -> Self {
+    pub fn late(skipped: i64) -> Self {
         Self { is_late: true, ..Self::ahead(skipped) }
     }
 }
@@ -97,17 +100,34 @@ impl Run {
         }
     }
 
-    /// `None` if the message cannot be a new one of this run.
+    /// The run of a message whose origin is new to the audit. The timeline may put it in the past.
+    pub fn first_seen(message: &Numbered, timeline: &Timeline) -> Self {
+        let mut run = Self::new(message);
+        if let Some(until) = timeline.is_past_until(message) {
+            run.state = State::FromThePast { until, is_successor: timeline.present().is_some() };
+        }
+        run
+    }
+
+    pub fn is_from_the_past(&self) -> bool {
+        matches!(self.state, State::FromThePast { .. })
+    }
+
+    /// Takes back the finding on a run from the past, if with `message` it has reached the present.
+    pub fn prove_new(&mut self, message: &Numbered, counts: &mut Counts) -> Option<ProvedNew> {
+        let State::FromThePast { until, is_successor } = self.state else { return None };
+        let now = Moment::of(message)?;
+        if now.is_before(until) {
+            return None;
+        }
+        self.state = State::Running;
+        counts.backdated -= 1;
+        Some(ProvedNew { follows_another_run: is_successor && !now.is_of_the_run_of(until) })
+    }
+
+    /// How a message that names no counter fits. `None` if it cannot be a new one of this run.
     pub fn fit(&self, message: &Numbered) -> Option<Fit> {
         let place = self.numbers.place(message.number);
-        if message.is_counted() {
-            return match place {
-                Place::Ahead { skipped } => Some(Fit::ahead(skipped)),
-                Place::InGap { .. } => Some(Fit::late(0)),
-                Place::Before { skipped } if skipped < MOST_OVERTAKEN => Some(Fit::late(skipped)),
-                Place::Before { .. } | Place::Seen => None,
-            };
-        }
         let time = message.time();
         if matches!(self.state, State::Ended { at } if is_before(Some(at), time, 0)) {
             return None;
@@ -145,20 +165,21 @@ impl Run {
 
     /// The audit began in the middle of this run, and its first message may have overtaken others.
     fn fit_before(&self, time: Option<Micros>, skipped: i64) -> Option<Fit> {
-        let (first_time, span) = (self.numbers.first_time, self.numbers.span());
+        let first_time = self.numbers.first_time;
+        let span = self.numbers.span();
         let is_newer = is_before(first_time, time, 0);
         if !is_newer && !is_before(time, first_time, LONGEST_DELAY) {
             let is_young = span.end - self.first_to_come <= NEAR && self.step_back.is_none();
-            return (skipped == 0 || (is_young && skipped < NEAR)).then_some(Fit::late(skipped));
+            let is_close = skipped == 0 || (is_young && skipped < NEAR);
+            return is_close.then_some(Fit::late(skipped));
         }
         // The number just below leaves no gap, so it is taken even if its time is odd.
         let is_restart = self.has_gone_on_and_ended_by(time);
+        if skipped != 0 || is_restart {
+            return None;
+        }
         let is_backdated = is_before(first_time, time, LONGEST_DELAY);
-        (skipped == 0 && !is_restart).then_some(Fit {
-            is_backdated,
-            is_doubtful: true,
-            ..Fit::late(0)
-        })
+        Some(Fit { is_backdated, is_doubtful: true, ..Fit::late(0) })
     }
 
     /// Whether the run has had more than one message, and all of them well before `time`.
@@ -171,8 +192,32 @@ impl Run {
         span.end - span.start - self.numbers.missing() > 1
     }
 
-    /// Returns the numbers that the message shows to be missing.
-    pub fn add(&mut self, message: &Numbered, fit: Fit) -> Range<i64> {
+    /// Adds a message that fits, and counts what is unusual about it. Returns the gravest of that, and
+    /// the numbers that it shows to be missing.
+    pub fn extend(
+        &mut self,
+        message: &Numbered,
+        fit: Fit,
+        timeline: &Timeline,
+        counts: &mut Counts,
+    ) -> (Option<Finding>, Range<i64>) {
+        let mut finding = None;
+        if fit.is_late {
+            counts.reordered += 1;
+            finding = Some(Finding::Reordered);
+        } else if self.numbers.wraps_at(message.number) {
+            counts.wraps += 1;
+            finding = Some(Finding::Wrap);
+        }
+        // A run that is known to be from the past has been counted once already.
+        if fit.is_backdated || (!self.is_from_the_past() && timeline.is_long_past(message)) {
+            counts.backdated += 1;
+            finding = Some(Finding::Backdated);
+        }
+        (finding, self.add(message, fit))
+    }
+
+    fn add(&mut self, message: &Numbered, fit: Fit) -> Range<i64> {
         let time = message.time();
         if fit.is_backdated && !fit.is_late {
             let number = self.numbers.widen(message.number);

@@ -76,8 +76,7 @@ impl Sender {
         change: &mut Counts,
     ) -> Option<Step> {
         let step = if message.is_counted() {
-            let series = self.counters.series_for(message, &mut self.timeline, room);
-            take_into(series, message, &self.timeline, room, change).step
+            self.counters.take(message, &mut self.timeline, room, change)
         } else {
             self.state.prepare_for(message, room);
             self.state.take(message, &self.timeline, room, change)?
@@ -88,18 +87,22 @@ impl Sender {
 
     /// The numbers that are missing, each with its subscription if that has numbers of its own.
     pub fn gaps(&self) -> Vec<(Option<u32>, RangeInclusive<u32>)> {
-        let mut all: Vec<_> = self.counters.each().map(|series| (None, series)).collect();
+        let mut all = Vec::new();
         match &self.state {
             State::OneSubscription(_, series) | State::ByHost(series) => all.push((None, series)),
             State::Learning(learning) => all.push((None, &learning.by_host)),
-            State::BySubscription(each) => all.extend(each.iter().map(|(id, own)| (*id, own))),
+            State::BySubscription(each) => {
+                all.extend(each.iter().map(|(id, series)| (*id, series)))
+            }
         }
-        all.into_iter().flat_map(|(id, series)| series.gaps().map(move |gap| (id, gap))).collect()
+        let of_series =
+            all.into_iter().flat_map(|(id, series)| series.gaps().map(move |gap| (id, gap)));
+        self.counters.gaps().map(|gap| (None, gap)).chain(of_series).collect()
     }
 
     /// Ends the sender, and gives its memory back.
     pub fn release(self, room: &mut Room) {
-        release(self.counters.each(), room);
+        self.counters.release(room);
         match &self.state {
             State::OneSubscription(_, series) | State::ByHost(series) => release([series], room),
             State::BySubscription(each) => release(each.values(), room),
@@ -183,29 +186,28 @@ impl State {
                 let by_host = take_into(&mut learning.by_host, message, timeline, room, change);
                 let series = learning.by_subscription.entry(subscription).or_default();
                 let is_first = series.is_empty();
-                let own = series.take(message, timeline, room);
+                let apart = series.take(message, timeline, room);
                 // An old message of another subscription proves nothing about the present.
-                let is_evidence = by_host.goes_back && own.is_next && timeline.is_current(message);
+                let is_evidence =
+                    by_host.goes_back && apart.is_next && timeline.is_current(message);
                 if is_evidence {
                     learning.against_one_counter += 1;
                     learning.for_one_counter = 0;
-                } else if by_host.is_next && own.step.finding == Some(Finding::Gap) {
+                } else if by_host.is_next && apart.step.finding == Some(Finding::Gap) {
                     learning.against_one_counter = 0;
                     learning.for_one_counter += 1;
                 }
                 // One restart explains one such message, and any that opens a subscription.
                 let is_repeated = learning.against_one_counter >= 2 && !is_first;
-                if !(is_evidence
-                    && (shares_an_instant || is_repeated)
-                    && learning.is_simpler_apart())
-                {
+                let is_proof = is_evidence && (shares_an_instant || is_repeated);
+                if !is_proof || !learning.is_simpler_apart() {
                     return Some(by_host.step);
                 }
                 change.add(learning.by_host.counts(), -1);
                 change.add(learning.counts_apart(), 1);
                 room.give_back(learning.by_host.size());
                 *self = Self::BySubscription(std::mem::take(&mut learning.by_subscription));
-                Some(Step { subscription, ..own.step })
+                Some(Step { subscription, ..apart.step })
             }
         }
     }

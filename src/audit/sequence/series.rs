@@ -1,10 +1,12 @@
 //! The messages that share one counter, across its restarts: to which run does each belong?
+//!
+//! The counter is the host's. A message whose claims name their counter never comes here.
 
 use std::ops::{Range, RangeInclusive};
 
 use super::numbers::{Numbers, Place, on_the_wire};
 use super::run::{Fit, NEAR, Run, State};
-use super::timeline::{Moment, Timeline};
+use super::timeline::Timeline;
 use super::{Counts, Finding, Micros, Numbered, Origin, Room, Step};
 
 #[derive(Clone, Debug, Default)]
@@ -101,19 +103,20 @@ impl Series {
     }
 
     fn classify(&self, message: &Numbered) -> Event {
-        let own_runs = || {
+        let runs_of_origin = || {
             let newest_first = self.runs.iter().enumerate().rev();
             newest_first.filter(|(_, run)| run.origin == message.origin())
         };
-        let Some((newest_index, newest)) = own_runs().next() else { return Event::Begins };
-        let best =
-            own_runs().filter_map(|(index, run)| Some((index, run.fit(message)?))).min_by_key(
-                |(index, fit)| (fit.skipped, !self.runs[*index].suits_in_time(message, *fit)),
-            );
-        if message.is_counted() {
-            return best.map_or(Event::Repeats, |(index, fit)| Event::Fits(index, fit));
-        }
-        let is_old_copy = own_runs().any(|(index, run)| {
+        let Some((newest_index, newest)) = runs_of_origin().next() else { return Event::Begins };
+        let newest_fit = newest.fit(message);
+        let older_fits =
+            runs_of_origin().skip(1).filter_map(|(index, run)| Some((index, run.fit(message)?)));
+        // Of equally good fits the first wins, which is that of the newer run.
+        let fits = newest_fit.map(|fit| (newest_index, fit)).into_iter().chain(older_fits);
+        let best = fits.min_by_key(|(index, fit)| {
+            (fit.skipped, !self.runs[*index].suits_in_time(message, *fit))
+        });
+        let is_old_copy = runs_of_origin().any(|(index, run)| {
             index != newest_index
                 && run.may_have_had(message)
                 && message.time() < newest.numbers.first_time
@@ -126,15 +129,16 @@ impl Series {
                 Event::Restarts
             }
             // It may as well be the running one's, after a loss and a clock step.
-            Some((index, fit))
-                if self.runs[index].has_ended()
-                    && !fit.is_late
-                    && newest.has_gone_on()
-                    && newest.fit(message).is_some_and(|own| own.is_backdated) =>
-            {
-                match newest.fit(message).filter(|own| own.skipped <= fit.skipped) {
-                    Some(own) => Event::Fits(newest_index, own),
-                    None => Event::Fits(index, Fit { is_backdated: true, ..fit }),
+            Some((index, fit)) if self.runs[index].has_ended() && !fit.is_late => {
+                match newest_fit {
+                    Some(rival) if rival.is_backdated && newest.has_gone_on() => {
+                        if rival.skipped <= fit.skipped {
+                            Event::Fits(newest_index, rival)
+                        } else {
+                            Event::Fits(index, Fit { is_backdated: true, ..fit })
+                        }
+                    }
+                    _ => Event::Fits(index, fit),
                 }
             }
             Some((index, fit)) => Event::Fits(index, fit),
@@ -171,14 +175,13 @@ impl Series {
     fn begin(&mut self, message: &Numbered, timeline: &Timeline) -> Step {
         // Most series never have a second run.
         self.runs.reserve_exact(1);
-        let mut run = Run::new(message);
-        if let Some(until) = timeline.is_past_until(message) {
-            run.state = State::FromThePast { until, is_successor: timeline.present().is_some() };
+        let run = Run::first_seen(message, timeline);
+        if run.is_from_the_past() {
             self.runs.push(run);
             self.counts.backdated += 1;
             return Finding::Backdated.into();
         }
-        let is_first_in_series = self.runs.is_empty() && !message.is_counted();
+        let is_first_in_series = self.runs.is_empty();
         // A run that takes up the numbers of the last follows it, whenever it was started.
         let takes_up = self.runs.last().is_some_and(|last| {
             matches!(last.numbers.place(message.number), Place::Ahead { skipped } if skipped <= NEAR)
@@ -187,17 +190,17 @@ impl Series {
         if is_first_in_series || !(takes_up || timeline.saw_the_start_of(message)) {
             return Step::default();
         }
-        self.count_restart(self.runs.len() - 1, message)
+        self.count_restart(self.runs.len() - 1)
     }
 
     /// The run with this index began during the audit, so the numbers before its first are missing.
-    fn count_restart(&mut self, index: usize, message: &Numbered) -> Step {
+    fn count_restart(&mut self, index: usize) -> Step {
         self.counts.restarts += 1;
         let end_before = index.checked_sub(1).map(|before| self.runs[before].numbers.span().end);
         let run = &mut self.runs[index];
         // A host's own counter may outlive the plugin. Otherwise a run starts with 0 or 1.
         let first = match end_before.map(|end| i64::from(end as u32)) {
-            Some(end) if !message.is_counted() && end <= run.numbers.span().start => end,
+            Some(end) if end <= run.numbers.span().start => end,
             _ => 1,
         };
         run.continues_with = (first > 1).then_some(run.numbers.span().start);
@@ -206,15 +209,8 @@ impl Series {
 
     fn extend(&mut self, index: usize, fit: Fit, message: &Numbered, timeline: &Timeline) -> Step {
         let run = &mut self.runs[index];
-        let wraps = !fit.is_late && run.numbers.wraps_at(message.number);
         let may_be_stray = fit.is_doubtful || run.is_before_the_audit(message.number);
-        // A run that is known to be from the past has been counted once already.
-        let is_known_past = matches!(run.state, State::FromThePast { .. });
-        let is_backdated = fit.is_backdated || (!is_known_past && timeline.is_long_past(message));
-        let skipped = run.add(message, fit);
-        self.counts.wraps += i64::from(wraps);
-        self.counts.reordered += i64::from(fit.is_late);
-        self.counts.backdated += i64::from(is_backdated);
+        let (finding, skipped) = run.extend(message, fit, timeline, &mut self.counts);
 
         if let Some(next) = self.runs.get_mut(index + 1)
             && next.continues_with.is_some_and(|first| next.numbers.widen(message.number) < first)
@@ -222,53 +218,23 @@ impl Series {
         {
             next.numbers.add(message.number, None);
         }
-        let mut step = Step::default();
-        if fit.is_late {
-            step.gap = on_the_wire(&skipped);
-            if may_be_stray && !message.is_counted() {
-                self.keep_stray(message, true);
+        let step = if fit.is_late {
+            if may_be_stray {
+                self.keep_stray(message, Finding::Reordered);
             }
+            Step::showing(finding, on_the_wire(&skipped))
         } else {
-            step = self.fill_from_strays(index, skipped);
+            let filled = self.fill_from_strays(index, skipped);
             self.drop_strays_within(index);
-        }
-        let own = if is_backdated {
-            Some(Finding::Backdated)
-        } else if fit.is_late {
-            Some(Finding::Reordered)
-        } else if wraps {
-            Some(Finding::Wrap)
-        } else {
-            step.gap.as_ref().map(|_| Finding::Gap)
+            Step::showing(filled.finding.or(finding), filled.gap)
         };
-        step.finding = step.finding.or(own);
-        match self.prove_new(index, message, timeline) {
-            Some(restart) if step.gap.is_none() => restart,
-            _ => step,
+        let is_proved_new = self.runs[index].prove_new(message, &mut self.counts).is_some();
+        // Subscriptions and line cards go on side by side. A new run follows the old one.
+        if !is_proved_new || index == 0 {
+            return step;
         }
-    }
-
-    /// Takes back the finding on a run from the past, once it has reached the present.
-    fn prove_new(&mut self, index: usize, message: &Numbered, timeline: &Timeline) -> Option<Step> {
-        let State::FromThePast { until, is_successor } = self.runs[index].state else {
-            return None;
-        };
-        let now = Moment::of(message)?;
-        if now.is_before(until) {
-            return None;
-        }
-        self.runs[index].state = State::Running;
-        self.counts.backdated -= 1;
-        // Counters, subscriptions and line cards go on side by side. A new run follows the old one.
-        let is_beside = if message.is_counted() {
-            !is_successor || now.is_of_the_run_of(until)
-        } else {
-            index == 0
-        };
-        if is_beside && !(message.is_counted() && timeline.saw_the_start_of(message)) {
-            return None;
-        }
-        Some(self.count_restart(index, message))
+        let restart = self.count_restart(index);
+        if step.gap.is_some() { step } else { restart }
     }
 
     fn restart(&mut self, message: &Numbered) -> Step {
@@ -294,13 +260,11 @@ impl Series {
 
     fn repeat(&mut self, message: &Numbered) -> Step {
         self.counts.replays += 1;
-        if !message.is_counted() {
-            self.keep_stray(message, false);
-        }
+        self.keep_stray(message, Finding::Replay);
         Finding::Replay.into()
     }
 
-    fn keep_stray(&mut self, message: &Numbered, is_late: bool) {
+    fn keep_stray(&mut self, message: &Numbered, taken_for: Finding) {
         let is_near = |strays: &Strays| match strays.numbers.place(message.number) {
             _ if strays.origin != message.origin() || strays.late.len() as i64 >= NEAR => false,
             Place::Ahead { skipped } | Place::Before { skipped } => skipped < NEAR,
@@ -317,7 +281,9 @@ impl Series {
         };
         strays.numbers.add(message.number, message.time());
         strays.latest = strays.latest.max(message.time());
-        strays.late.extend(is_late.then_some(message.number));
+        if taken_for == Finding::Reordered {
+            strays.late.push(message.number);
+        }
         if strays.numbers.gap_count() as i64 <= NEAR {
             self.strays = Some(strays);
         }
@@ -333,22 +299,27 @@ impl Series {
     fn fill_from_strays(&mut self, index: usize, mut skipped: Range<i64>) -> Step {
         let origin = self.runs[index].origin;
         let Some(mut strays) =
-            self.strays.take_if(|own| own.origin == origin && !skipped.is_empty())
+            self.strays.take_if(|strays| strays.origin == origin && !skipped.is_empty())
         else {
             return Step { gap: on_the_wire(&skipped), ..Step::default() };
         };
         let mut went_back = false;
-        let (span, first) = (strays.numbers.span(), strays.numbers.widen(skipped.start as u32));
+        let span = strays.numbers.span();
+        let first = strays.numbers.widen(skipped.start as u32);
         let shared = span.start.max(first)..span.end.min(first + (skipped.end - skipped.start));
         for number in shared.map(|number| number as u32) {
             let numbers = &mut self.runs[index].numbers;
-            if strays.numbers.place(number) != Place::Seen
-                || !skipped.contains(&numbers.widen(number))
-            {
+            let has_come = strays.numbers.place(number) == Place::Seen;
+            // A restart may skip more than 2³¹ numbers. The run takes the lowest of those for numbers
+            // after a wrap.
+            let is_skipped = skipped.contains(&numbers.widen(number));
+            if !has_come || !is_skipped {
                 continue;
             }
             numbers.add(number, strays.latest);
-            skipped.start += i64::from(numbers.widen(number) == skipped.start);
+            if numbers.widen(number) == skipped.start {
+                skipped.start += 1;
+            }
             if !strays.late.contains(&number) {
                 self.counts.replays -= 1;
                 went_back = true;
@@ -356,7 +327,9 @@ impl Series {
                 self.runs[..index].iter_mut().rfind(|run| run.origin == origin)
             {
                 self.counts.reordered -= 1;
-                went_back |= before.has_passed(strays.latest);
+                if before.has_passed(strays.latest) {
+                    went_back = true;
+                }
                 before.give_up(number);
             }
         }
@@ -365,9 +338,12 @@ impl Series {
             strays.numbers.forget_below(next);
             self.strays = Some(strays);
         }
-        // Nothing is missing, but their times went back: they may still be old messages.
-        self.counts.backdated += i64::from(went_back);
-        let finding = went_back.then_some(Finding::Backdated);
+        let mut finding = None;
+        if went_back {
+            // Nothing is missing, but their times went back: they may still be old messages.
+            self.counts.backdated += 1;
+            finding = Some(Finding::Backdated);
+        }
         Step { finding, gap: on_the_wire(&skipped), ..Step::default() }
     }
 

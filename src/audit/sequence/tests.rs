@@ -30,15 +30,19 @@ fn claimed(start: i64, counter: Option<i64>, number: u32, uptime: i64, step: i64
 
 /// Messages of the plugin's own counter, one each ten seconds.
 fn counted(start: i64, numbers: impl IntoIterator<Item = u32>) -> Vec<Numbered> {
-    numbers.into_iter().map(|own| claimed(start, Some(0), own, 10 * i64::from(own), 0)).collect()
+    numbers
+        .into_iter()
+        .map(|number| claimed(start, Some(0), number, 10 * i64::from(number), 0))
+        .collect()
 }
 
 fn run(
     numbering: Option<Numbering>,
     all: impl IntoIterator<Item = Numbered>,
 ) -> (Vec<Finding>, Counts) {
-    let (mut sender, mut room, mut counts) =
-        (Sender::new(numbering, None), Room::default(), Counts::default());
+    let mut sender = Sender::new(numbering, None);
+    let mut room = Room::default();
+    let mut counts = Counts::default();
     let mut findings = Vec::new();
     for message in all {
         findings.extend(sender.take(&message, &mut room, &mut counts).unwrap().finding);
@@ -165,7 +169,8 @@ fn with_claims_a_clock_step_is_no_fault() {
 
 #[test]
 fn with_claims_no_old_message_passes() {
-    let (old, new) = (|numbers| counted(NOW - 61, numbers), |numbers| counted(NOW, numbers));
+    let old = |numbers| counted(NOW - 61, numbers);
+    let new = |numbers| counted(NOW, numbers);
     assert_eq!(faults([new(1..3), old(3..5), new(5..7)].concat()), [2, 0, 1]);
     assert_eq!(faults([new(1..3), old(3..5)].concat()), [0, 0, 1]);
     assert_eq!(faults([new(1..3), old(1..3)].concat()), [0, 0, 1]);
@@ -208,18 +213,21 @@ fn short_sessions_do_not_crowd_out_a_long_one() {
 fn an_old_subscription_or_line_card_is_reported() {
     let all = [(1, 7, NOW), (2, 1, NOW - 600), (3, 1, 9), (1, 8, NOW + 1)].map(of_subscription);
     assert_eq!(run(Some(Numbering::Subscription), all).0, [Backdated]);
-    let (mut room, mut counts) = (Room::default(), Counts::default());
+    let mut room = Room::default();
+    let mut counts = Counts::default();
     let mut first = Sender::new(None, None);
     first.take(&plain((7, NOW)), &mut room, &mut counts);
     for (times, backdated) in [(&[NOW - 600][..], 0), (&[9, NOW], 0), (&[9, 10], 1)] {
-        let (mut card, mut counts) = (Sender::new(None, Some(&first)), Counts::default());
+        let mut card = Sender::new(None, Some(&first));
+        let mut counts = Counts::default();
         for (number, time) in (5..).zip(times) {
             card.take(&plain((number, *time)), &mut room, &mut counts);
         }
         assert_eq!(counts, Counts { backdated, ..Counts::default() }, "{times:?}");
     }
     // A card that was up before the audit, and sets its clock, has not restarted.
-    let (mut card, mut counts) = (Sender::new(None, Some(&first)), Counts::default());
+    let mut card = Sender::new(None, Some(&first));
+    let mut counts = Counts::default();
     for (number, step) in [(70, -7200), (71, 0)] {
         card.take(&claimed(NOW - 70, Some(0), number, number.into(), step), &mut room, &mut counts);
     }
@@ -228,8 +236,8 @@ fn an_old_subscription_or_line_card_is_reported() {
 
 #[test]
 fn a_host_s_counter_may_restart_within_a_run_or_outlive_it() {
-    let (one, other) =
-        (|n, time| claimed(NOW, None, n, time, 0), |n| claimed(NOW + 50, None, n, 1, 0));
+    let one = |n, time| claimed(NOW, None, n, time, 0);
+    let other = |n| claimed(NOW + 50, None, n, 1, 0);
     assert_eq!(faults([one(70, 10), one(1, 20), one(2, 30), one(70, 10)]), [0, 1, 0]);
     assert_eq!(faults([one(70, 10), other(71)]), [0; 3]);
     assert_eq!(faults([one(70, 10), other(73)]), [2, 0, 0]);
@@ -281,18 +289,26 @@ fn a_shuffled_stream_gives_exactly_its_losses_and_replays() {
     for _ in 0..200 {
         let first = TOP - random.u32(..400);
         let mut all: Vec<_> = (0..300).map(|at| (first.wrapping_add(at), i64::from(at))).collect();
-        let (lost, replayed) = (random.usize(..20), random.usize(..5));
-        (0..lost).for_each(|_| _ = all.remove(random.usize(1..all.len() - 1)));
-        all.chunks_mut(8).for_each(|near| random.shuffle(near));
-        (0..replayed).for_each(|_| all.push(all[random.usize(..all.len())]));
+        let lost = random.usize(..20);
+        let replayed = random.usize(..5);
+        for _ in 0..lost {
+            all.remove(random.usize(1..all.len() - 1));
+        }
+        for near in all.chunks_mut(8) {
+            random.shuffle(near);
+        }
+        for _ in 0..replayed {
+            all.push(all[random.usize(..all.len())]);
+        }
         assert_eq!(faults(all.into_iter().map(plain)), [lost as i64, replayed as i64, 0]);
     }
 }
 
 #[test]
 fn only_so_many_gaps_and_runs_are_remembered() {
-    let (mut sender, mut room, mut counts) =
-        (Sender::new(None, None), Room::default(), Counts::default());
+    let mut sender = Sender::new(None, None);
+    let mut room = Room::default();
+    let mut counts = Counts::default();
     let gaps = (0..10_000).map(|at| (2 * at + 1, 0));
     for message in gaps.chain((1..1000).map(|second| (1, second))).map(plain) {
         sender.take(&message, &mut room, &mut counts);

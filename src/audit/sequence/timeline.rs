@@ -46,8 +46,10 @@ impl Moment {
 
     /// Within one run the uptime decides, since it never steps.
     pub fn is_before(self, other: Self) -> bool {
-        let (own, other) = self.uptimes(other).unwrap_or((self.wall, other.wall));
-        own < other
+        match self.uptimes(other) {
+            Some((uptime, other_uptime)) => uptime < other_uptime,
+            None => self.wall < other.wall,
+        }
     }
 
     fn or_later(self, other: Self) -> Self {
