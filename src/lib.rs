@@ -26,7 +26,7 @@
 //! | use a key in hardware | [`open_key`], or a [`Signer`] of your own | `pkcs11`, `tpm` |
 //! | publish and subscribe | `Publisher`, `Server`, `Subscriber` | `server` |
 //! | sign in front of another server | `Gateway` | `server` |
-//! | audit a stream | `MessageReader`, `Auditor`, `Ledger` | `server` |
+//! | audit a stream | `MessageReader`, `Auditor`, `Ledger` | `audit`, which `server` includes |
 //! | keep a transparency log | `Log`, `LogWriter` | `log` |
 //! | attest a device | `Attester`, `AttestationWatch` | `server` and `tpm` |
 //!
@@ -38,7 +38,7 @@
 
 #[cfg(all(feature = "server", feature = "tpm"))]
 mod attestation;
-#[cfg(feature = "server")]
+#[cfg(feature = "audit")]
 mod audit;
 mod canonical;
 mod cose;
@@ -57,6 +57,8 @@ mod sync;
 mod transparency;
 #[cfg(feature = "server")]
 mod transport;
+#[cfg(feature = "audit")]
+mod wire;
 
 /// The libyang bindings that this build uses, as its features choose.
 #[cfg(yang_crate = "yang2")]
@@ -83,7 +85,7 @@ mod shared;
 pub use attestation::{
     Appraisal, AttestationPolicy, AttestationVerdict, AttestationWatch, Attester, AttesterBuilder,
 };
-#[cfg(feature = "server")]
+#[cfg(feature = "audit")]
 pub use audit::{Auditor, Finding, Gap, Ledger, Message, MessageFramer, MessageReader, Tally};
 pub use canonical::{Encoding, Limits};
 pub use cose::Profile;

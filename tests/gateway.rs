@@ -29,8 +29,10 @@ async fn until(handle: &GatewayHandle, is_so: impl Fn(GatewayCounters) -> bool) 
 
 #[tokio::test]
 async fn a_key_that_fails_loses_only_its_own_devices_messages_and_keeps_them() {
-    let (folder, any) = (tempfile::tempdir().unwrap(), SocketAddr::from(([127, 0, 0, 1], 0)));
-    let (good, switched) = (key(), Switched::new());
+    let folder = tempfile::tempdir().unwrap();
+    let any = SocketAddr::from(([127, 0, 0, 1], 0));
+    let good = key();
+    let switched = Switched::new();
     let verifier = Verifier::with_key(good.public().clone()).require_binding(true);
     let device =
         |last: u8| GatewayDevice::new([127, 0, 0, last].into(), &format!("r{last}")).unwrap();
@@ -40,7 +42,8 @@ async fn a_key_that_fails_loses_only_its_own_devices_messages_and_keeps_them() {
     let rejects = folder.path().join("rejects");
     let builder = Gateway::builder(settings.clone()).udp(any, collector.address());
     let gateway = builder.rejects(&rejects, 1 << 20).bind().await.unwrap();
-    let (address, handle) = (gateway.udp_address().unwrap(), gateway.handle());
+    let address = gateway.udp_address().unwrap();
+    let handle = gateway.handle();
     tokio::spawn(gateway.run(std::future::pending()));
 
     switched.broken.store(true, SeqCst);

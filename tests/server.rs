@@ -27,7 +27,8 @@ async fn start(
     let builder = folders.into_iter().fold(Publisher::builder(plugin), PublisherBuilder::yang_dir);
     let publisher =
         builder.source(Interfaces::default()).stream("own", "").limits(limits).build().unwrap();
-    let (state, any) = (tempfile::tempdir().unwrap(), ([127, 0, 0, 1], 0).into());
+    let state = tempfile::tempdir().unwrap();
+    let any = ([127, 0, 0, 1], 0).into();
     let file = |name| state.path().join(name);
     let server =
         Server::builder(publisher.clone()).user(User::new("ops").unwrap().password("pw").unwrap());
@@ -75,8 +76,9 @@ impl Running {
 
 #[tokio::test]
 async fn what_the_server_sends_validates_against_the_published_modules() {
-    let (Some(own), Some(published)) = (rfc_modules(), shared("yang")) else { return };
-    let running = start(key(), own, PublisherLimits::default()).await;
+    let Some(folders) = rfc_modules() else { return };
+    let Some(published) = shared("yang") else { return };
+    let running = start(key(), folders, PublisherLimits::default()).await;
     let mut context = support::yang::context(&[published]);
     for name in [
         "ietf-subscribed-notifications",
@@ -102,7 +104,8 @@ async fn what_the_server_sends_validates_against_the_published_modules() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_client_that_stops_reading_is_suspended_and_holds_up_no_other() {
-    let (Some(folders), mut limits) = (rfc_modules(), PublisherLimits::default()) else { return };
+    let Some(folders) = rfc_modules() else { return };
+    let mut limits = PublisherLimits::default();
     limits.queue_messages = 4;
     let running = start(key(), folders, limits).await;
     let mut stalled = Vec::new();
@@ -126,7 +129,8 @@ async fn a_client_that_stops_reading_is_suspended_and_holds_up_no_other() {
 
 #[tokio::test]
 async fn subscribers_hear_of_a_signer_that_failed_once_it_is_back() {
-    let (Some(folders), key) = (rfc_modules(), Switched::new()) else { return };
+    let Some(folders) = rfc_modules() else { return };
+    let key = Switched::new();
     let running = start(Arc::clone(&key), folders, PublisherLimits::default()).await;
     let mut subscriber = subscribe(&running.logins[1], Subscription::stream("own")).await;
     key.broken.store(true, SeqCst);
@@ -162,7 +166,8 @@ impl Signer for Held {
 #[tokio::test(flavor = "current_thread")]
 async fn a_slow_signer_does_not_block_the_runtime() {
     let Some(folders) = rfc_modules() else { return };
-    let ((report, mut called), (release, gate)) = (tokio::sync::mpsc::channel(1), mpsc::channel());
+    let (report, mut called) = tokio::sync::mpsc::channel(1);
+    let (release, gate) = mpsc::channel();
     let running =
         start(Held(key(), report, gate.into()), folders, PublisherLimits::default()).await;
     let mut subscriber = subscribe(&running.logins[0], Subscription::stream("own")).await;

@@ -18,8 +18,8 @@ fn base64(bytes: &[u8]) -> String {
 /// A PCR, what extends it, and the entry that describes that.
 pub type Event = (u8, [u8; 32], Value);
 
-fn event(own: logs::Measurement) -> Event {
-    (own.pcr, own.digest, own.details.1)
+fn event(measurement: logs::Measurement) -> Event {
+    (measurement.pcr, measurement.digest, measurement.details.1)
 }
 
 pub fn bios(log: &[u8]) -> Vec<Event> {
@@ -32,9 +32,11 @@ pub fn bios(log: &[u8]) -> Vec<Event> {
 pub fn ima(log: &[u8], step: usize) -> Vec<Event> {
     let mut file = NamedTempFile::new().unwrap();
     let mut reader = logs::ImaLog::open(file.path()).unwrap().0;
-    let grow = |piece| {
+    let mut events = Vec::new();
+    for piece in log.chunks(step) {
         file.write_all(piece).unwrap();
-        reader.read_new().ok()
-    };
-    log.chunks(step).map_while(grow).flatten().map(event).collect()
+        let Ok(new) = reader.read_new() else { break };
+        events.extend(new.into_iter().map(event));
+    }
+    events
 }

@@ -14,6 +14,12 @@ mod receipt {
     pub mod merkle;
 }
 pub mod transport;
+#[path = "../../src/wire"]
+mod wire {
+    pub mod events;
+    pub mod netconf;
+    pub mod udp_notif;
+}
 
 pub use canonical::Encoding;
 use canonical::{Limits, canonical as write};

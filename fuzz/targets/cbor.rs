@@ -16,9 +16,16 @@ fn sort(value: &mut Value) -> Option<()> {
         Value::Null | Value::Tag(2 | 3, _) => return None,
         Value::Float(float) if float.is_nan() => *float = f64::NAN,
         Value::Tag(_, inner) => sort(inner)?,
-        Value::Array(entries) => entries.iter_mut().try_for_each(sort)?,
+        Value::Array(entries) => {
+            for entry in entries {
+                sort(entry)?;
+            }
+        }
         Value::Map(pairs) => {
-            pairs.iter_mut().try_for_each(|(key, value)| sort(key).and(sort(value)))?;
+            for (key, value) in pairs.iter_mut() {
+                sort(key)?;
+                sort(value)?;
+            }
             pairs.sort_by_cached_key(|(key, _)| (encode(key).len(), encode(key)));
         }
         _ => {}

@@ -41,7 +41,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for method in [Method::Envelope, Method::Annotation] {
         if let Ok(signed) = signer.sign(bytes, &Placement::new(method)) {
             let report = verifier.verify(&signed).unwrap();
-            assert!(report.signatures.iter().any(|own| own.verdict == Verdict::Valid), "{report}");
+            let mut verdicts = report.signatures.iter().map(|signature| signature.verdict);
+            assert!(verdicts.any(|verdict| verdict == Verdict::Valid), "{report}");
         }
     }
 });

@@ -6,7 +6,8 @@ use yangprov_fuzz::{Encoding, canonical};
 
 libfuzzer_sys::fuzz_target!(|source: &[u8]| {
     let Some(ours) = canonical(source, Encoding::Xml) else { return };
-    let (ours, source) = (String::from_utf8(ours).unwrap(), str::from_utf8(source).unwrap());
+    let ours = String::from_utf8(ours).unwrap();
+    let source = str::from_utf8(source).unwrap();
     // libxml2 refuses a namespace name that it cannot parse as an absolute URI, and writes the
     // others without escapes. A declared encoding is dealt with before this reader.
     let is_plain = |name: &str| {

@@ -74,7 +74,8 @@ impl MessageFramer {
     pub fn frame(&mut self, message: &[u8]) -> Vec<u8> {
         let encoding = *self.encoding.get_or_insert(encoding_of(message).unwrap_or(Encoding::Json));
         let mut out = as_it_came(message, encoding).unwrap_or_else(|| {
-            let ((before, after), text) = (escape(encoding), BASE64.encode(message));
+            let (before, after) = escape(encoding);
+            let text = BASE64.encode(message);
             let length = (text.len() as u32).to_be_bytes();
             let length = if encoding == Encoding::Cbor { &length[..] } else { &[] };
             [before, length, text.as_bytes(), after].concat()

@@ -1,4 +1,8 @@
 //! Checks a stream of messages from many publishers: each signature, and the order of them all.
+//!
+//! A [`MessageReader`] takes messages out of a file, by way of `split` or `capture`. The [`Auditor`]
+//! verifies each, and the [`Ledger`] counts the reports and follows their numbers, by the rules in
+//! `sequence`. A [`MessageFramer`] writes an archive for the reader. None of them has a socket.
 
 mod capture;
 mod findings;
@@ -83,11 +87,14 @@ impl Auditor {
         message: &[u8],
         report: &Report,
     ) -> Result<Vec<u8>> {
-        let mut valid =
-            report.signatures.iter().filter(|own| own.covers_root && own.verdict == Verdict::Valid);
-        let signature = valid.next().filter(|_| report.is_valid());
-        let signature = signature
-            .ok_or_else(|| Error::new(ErrorKind::Placement, "the message is not valid"))?;
+        let signature = report
+            .signatures
+            .iter()
+            .find(|signature| signature.covers_root && signature.verdict == Verdict::Valid);
+        let signature = match signature {
+            Some(signature) if report.is_valid() => signature,
+            _ => return Err(Error::new(ErrorKind::Placement, "the message is not valid")),
+        };
         let (prefix, document) = split_prefix(message);
         Ok([prefix, &signer.countersign_one(document, &self.0, signature)?].concat())
     }

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use memchr::memmem;
 
-use super::capture::{Capture, is_pcapng};
+use super::capture::{Capture, Format};
 use super::framer::unescape;
 use super::message::Message;
 use super::session::is_session_talk;
@@ -43,6 +43,7 @@ struct Stream {
     buffer: Vec<u8>,
     /// Where in `buffer` the next message starts.
     start: usize,
+    /// The source has ended.
     is_all: bool,
     /// It grows with each read, so that a small file takes little memory.
     read_size: usize,
@@ -92,7 +93,11 @@ impl Iterator for MessageReader {
     type Item = Result<Message>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.read().inspect_err(|_| self.state = State::Ended).transpose()
+        let next = self.read();
+        if next.is_err() {
+            self.state = State::Ended;
+        }
+        next.transpose()
     }
 }
 
@@ -120,13 +125,13 @@ impl Stream {
             self.fill()?;
         }
         let is_utf16 = matches!(self.buffer[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
-        let is_pcapng = is_pcapng(&self.buffer);
-        if !is_utf16 && is_pcapng.is_none() {
+        let capture = Format::of(&self.buffer);
+        if !is_utf16 && capture.is_none() {
             return Ok(State::Stream(self));
         }
         let whole = Box::new(std::io::Cursor::new(self.buffer).chain(self.source));
-        Ok(match is_pcapng {
-            Some(is_pcapng) => State::Capture(Box::new(Capture::new(whole, is_pcapng)?)),
+        Ok(match capture {
+            Some(format) => State::Capture(Box::new(Capture::new(whole, format)?)),
             None => State::Stream(Self::new(Box::new(super::utf16::to_utf8(whole)), self.limits)),
         })
     }
@@ -138,13 +143,15 @@ impl Stream {
         if self.start >= held {
             self.buffer.drain(..std::mem::take(&mut self.start));
         }
-        let (mut end, before) = (self.buffer.len(), self.buffer.len());
+        let before = self.buffer.len();
+        let mut end = before;
         let wanted = if held > USUAL { held / 4 } else { 1 };
         self.read_size = (2 * self.read_size).min(USUAL);
         self.buffer.resize(before + wanted.max(self.read_size), 0);
         while !self.is_all && end < before + wanted {
             match self.source.read(&mut self.buffer[end..]) {
-                Ok(length) => (end, self.is_all) = (end + length, length == 0),
+                Ok(0) => self.is_all = true,
+                Ok(length) => end += length,
                 Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(Error::new(ErrorKind::Io, error)),
             }
@@ -167,18 +174,22 @@ impl Stream {
             return Err(NeedMore);
         }
         let skipped = |length| Piece { content: Content::Nothing, length, ends_line: false };
-        let piece = match self.is_skipping {
-            true => self.splitter.end_of_damage(unread).map(skipped),
-            false => self.splitter.cut(unread, room),
+        let piece = if self.is_skipping {
+            self.splitter.end_of_damage(unread).map(skipped)
+        } else {
+            self.splitter.cut(unread, room)
         };
         if piece.is_err() && unread.bytes.len() > room + OVERLAP {
             let mut piece = skipped(unread.bytes.len() - OVERLAP);
-            if !std::mem::replace(&mut self.is_skipping, true) {
+            if !self.is_skipping {
+                self.is_skipping = true;
                 piece.content = Content::InPlace(piece.length);
             }
             return Ok(piece);
         }
-        self.is_skipping &= piece.is_err();
+        if piece.is_ok() {
+            self.is_skipping = false;
+        }
         piece
     }
 
@@ -210,8 +221,10 @@ impl Stream {
     fn message(&mut self, bytes: Vec<u8>, line: Option<u64>) -> Message {
         self.messages += 1;
         // Even a damaged hello says what the file is.
-        self.is_session |= self.splitter.has_seen_chunks()
-            || (self.messages == 1 && memmem::find(&bytes, b"hello").is_some());
+        let opens_with_hello = self.messages == 1 && memmem::find(&bytes, b"hello").is_some();
+        if opens_with_hello || self.splitter.has_seen_chunks() {
+            self.is_session = true;
+        }
         let is_session_talk = self.is_session && is_session_talk(bytes.trim_ascii(), self.limits);
         let mut bytes = unescape(&bytes).unwrap_or(bytes);
         bytes.truncate(self.limits.max_bytes() + 1);

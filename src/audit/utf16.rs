@@ -20,13 +20,16 @@ pub(super) fn to_utf8(source: impl Read) -> impl Read {
 impl<R: Read> Read for Utf16<R> {
     fn read(&mut self, out: &mut [u8]) -> std::io::Result<usize> {
         while let Some(decoder) = &mut self.decoder {
-            let (input, room) = (self.source.fill_buf()?, out.len() - 1);
+            let input = self.source.fill_buf()?;
+            // One byte is kept for the mark of damage.
+            let room = out.len() - 1;
             let is_last = input.is_empty();
             let (result, read, mut written) =
                 decoder.decode_to_utf8_without_replacement(input, &mut out[..room], is_last);
             self.source.consume(read);
             if let DecoderResult::Malformed(..) = result {
-                (out[written], written) = (0xff, written + 1);
+                out[written] = 0xff;
+                written += 1;
             } else if is_last {
                 self.decoder = None;
             }

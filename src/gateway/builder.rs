@@ -17,7 +17,7 @@ pub struct GatewayBuilder {
     /// Where to listen, and the collector.
     udp: Option<(SocketAddr, SocketAddr)>,
     segment_size: u16,
-    netconf: Option<netconf::Plan>,
+    netconf: Option<netconf::Endpoints>,
     carrier: Carrier,
     rejects: Option<(PathBuf, u64)>,
 }
@@ -59,7 +59,7 @@ impl GatewayBuilder {
         upstream: impl Into<String>,
         upstream_host_key: impl Into<PathBuf>,
     ) -> Self {
-        self.netconf = Some(netconf::Plan {
+        self.netconf = Some(netconf::Endpoints {
             address,
             host_key: host_key.into(),
             upstream: upstream.into(),
@@ -94,8 +94,8 @@ impl GatewayBuilder {
             let shared = Arc::clone(&shared);
             gateway.udp = Some(udp::Relay::bind(shared, address, collector, self.segment_size)?);
         }
-        if let Some(plan) = self.netconf {
-            gateway.netconf = Some(netconf::Proxy::bind(shared, plan, self.carrier).await?);
+        if let Some(endpoints) = self.netconf {
+            gateway.netconf = Some(netconf::Proxy::bind(shared, endpoints, self.carrier).await?);
         }
         Ok(gateway)
     }

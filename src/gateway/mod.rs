@@ -8,6 +8,7 @@
 
 mod builder;
 mod counters;
+mod kernel_drops;
 mod netconf;
 mod rejects;
 mod roster;
@@ -36,7 +37,8 @@ use crate::Result;
 /// let key = SigningKey::from_file("signing.pem", None)?;
 /// let settings = GatewaySettings::new(key, "gateway-2026", "gateway.example.net")?
 ///     .device(GatewayDevice::new([192, 0, 2, 1].into(), "r1.example.net")?);
-/// let (listen, collector) = (([192, 0, 2, 9], 10003).into(), ([192, 0, 2, 10], 10003).into());
+/// let listen = ([192, 0, 2, 9], 10003).into();
+/// let collector = ([192, 0, 2, 10], 10003).into();
 /// let gateway = Gateway::builder(settings).udp(listen, collector).bind().await?;
 /// gateway.run(async { _ = tokio::signal::ctrl_c().await }).await
 /// # }

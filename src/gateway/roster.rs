@@ -65,8 +65,9 @@ impl Roster {
         for device in devices {
             let about = |error: crate::Error| error.about(format!("the device {}", device.address));
             let mut signer = signer.clone();
-            if let Some(own) = device.signer {
-                signer = DocumentSigner { key: own.key, kid: own.kid, ..signer };
+            if let Some(device_signer) = device.signer {
+                signer =
+                    DocumentSigner { key: device_signer.key, kid: device_signer.kid, ..signer };
                 roster.add_key(&signer, old).map_err(about)?;
             }
             if let (Some(source), Some(collector)) = (device.source, collector) {
@@ -88,7 +89,8 @@ impl Roster {
 
     /// A kid stands for one key, or verifiers would take the other's signatures for forgeries.
     fn add_key(&mut self, signer: &DocumentSigner, old: Option<&Self>) -> Result<()> {
-        let (kid, public) = (&signer.kid, signer.key.public_key());
+        let kid = &signer.kid;
+        let public = signer.key.public_key();
         let earlier = self.keys.get(kid).or(old.and_then(|old| old.keys.get(kid)));
         if earlier.is_some_and(|earlier| *earlier != public) {
             return Err(unusable(format!("the kid \"{}\" is another key's", show_kid(kid))));
@@ -109,7 +111,7 @@ impl Roster {
 
     pub fn user(&self, name: &str, key: &russh::keys::PublicKey) -> Option<&GatewayUser> {
         let user = self.users.iter().find(|user| user.name == name)?;
-        user.ssh_keys.iter().any(|own| own.key_data() == key.key_data()).then_some(user)
+        user.ssh_keys.iter().any(|listed| listed.key_data() == key.key_data()).then_some(user)
     }
 }
 
@@ -119,7 +121,8 @@ fn check_users(users: &[GatewayUser]) -> Result<()> {
         let refuse = |why| Err(unusable(format!("the user {} {why}", printable(&user.name))));
         if !names.insert(&user.name) {
             return refuse("is listed twice");
-        } else if user.ssh_keys.is_empty() {
+        }
+        if user.ssh_keys.is_empty() {
             return refuse("has no SSH key");
         }
     }

@@ -129,7 +129,8 @@ impl GatewaySettings {
 impl GatewayDevice {
     /// The device that sends from `address`. Its messages may name no host but `hostname`.
     pub fn new(address: IpAddr, hostname: &str) -> Result<Self> {
-        let (address, hostname) = (address.to_canonical(), checked_hostname(hostname)?);
+        let address = address.to_canonical();
+        let hostname = checked_hostname(hostname)?;
         Ok(Self { address, hostname, signer: None, source: None })
     }
 

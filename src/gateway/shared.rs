@@ -1,14 +1,15 @@
 //! What both protocols share: the present settings, signing, and the account of each message.
 
 use std::fmt::Display;
-use std::net::SocketAddr;
+use std::net::{SocketAddr, UdpSocket};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::counters::Loss;
+use super::kernel_drops::KernelDrops;
 use super::rejects::Rejects;
 use super::roster::{Origin, Roster};
-use super::{GatewayCounters, GatewaySettings, udp};
+use super::{GatewayCounters, GatewaySettings};
 use crate::document::{NotRelayed, Numberer, Relay, Relayed, Run};
 use crate::sync::lock;
 use crate::{Carrier, ErrorKind, Result};
@@ -22,7 +23,7 @@ pub(super) struct Shared {
     collector: Option<SocketAddr>,
     counters: Mutex<GatewayCounters>,
     rejects: Option<Mutex<Rejects>>,
-    pub kernel_drops: OnceLock<udp::KernelDrops>,
+    kernel_drops: OnceLock<KernelDrops>,
 }
 
 impl Shared {
@@ -58,8 +59,15 @@ impl Shared {
         self.run.new_counter(&mut lock(&self.last_counter))
     }
 
+    /// From now on the counters tell what the kernel drops at `socket`, if the kernel says.
+    pub fn count_drops_at(&self, socket: &UdpSocket) {
+        if let Some(drops) = KernelDrops::of(socket) {
+            _ = self.kernel_drops.set(drops);
+        }
+    }
+
     pub fn counters(&self) -> GatewayCounters {
-        let dropped_by_kernel = self.kernel_drops.get().map_or(0, udp::KernelDrops::count);
+        let dropped_by_kernel = self.kernel_drops.get().map_or(0, KernelDrops::count);
         GatewayCounters { dropped_by_kernel, ..*lock(&self.counters) }
     }
 
@@ -87,10 +95,11 @@ impl Shared {
         let outcome = catch_unwind(AssertUnwindSafe(|| origin.signer.relay(message, &relay)));
         let (loss, reason) = match outcome {
             Ok(Ok(relayed)) => {
-                self.count(|counters| match relayed.was_signed {
-                    true => counters.passed_on += 1,
-                    false => counters.signed += 1,
-                });
+                if relayed.was_signed {
+                    self.count(|counters| counters.passed_on += 1);
+                } else {
+                    self.count(|counters| counters.signed += 1);
+                }
                 return Some(relayed);
             }
             Ok(Err(NotRelayed::WrongName(reason))) => (Loss::WrongName, reason),

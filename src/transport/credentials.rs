@@ -62,11 +62,13 @@ pub(crate) fn ssh_host_key(path: &Path) -> Result<PrivateKey> {
 }
 
 fn self_signed(key: &[u8], hostname: &str) -> Result<Vec<u8>, ErrorStack> {
-    let (key, mut serial) = (PKey::private_key_from_pem(key)?, BigNum::new()?);
+    let key = PKey::private_key_from_pem(key)?;
+    let mut serial = BigNum::new()?;
     serial.rand(127, MsbOption::ONE, false)?;
     let mut name = X509Name::builder()?;
     name.append_entry_by_text("CN", "yang-provenance publisher")?;
-    let (name, mut certificate) = (name.build(), X509::builder()?);
+    let name = name.build();
+    let mut certificate = X509::builder()?;
     certificate.set_version(2)?;
     certificate.set_serial_number(&*serial.to_asn1_integer()?)?;
     certificate.set_subject_name(&name)?;
@@ -84,6 +86,7 @@ fn self_signed(key: &[u8], hostname: &str) -> Result<Vec<u8>, ErrorStack> {
     certificate.build().to_pem()
 }
 
+/// The certificates in a PEM file, and the file's text.
 fn certificates(path: &Path) -> Result<(Vec<X509>, Vec<u8>)> {
     let text = std::fs::read(path).map_err(|error| Error::file(path, error))?;
     let all = X509::stack_from_pem(&text).ok().filter(|all| !all.is_empty());
@@ -92,7 +95,8 @@ fn certificates(path: &Path) -> Result<(Vec<X509>, Vec<u8>)> {
 
 /// Gives one end of a TLS connection its certificate chain and key.
 pub(super) fn present(context: &mut SslContextBuilder, chain: &Path, key: &Path) -> Result<()> {
-    let (all, secret) = (certificates(chain)?.0, SigningKey::from_file(key, None)?.to_pem()?);
+    let (all, _) = certificates(chain)?;
+    let secret = SigningKey::from_file(key, None)?.to_pem()?;
     let mut set = || {
         for (index, certificate) in all.iter().enumerate() {
             match index {
@@ -110,7 +114,8 @@ pub(super) fn present(context: &mut SslContextBuilder, chain: &Path, key: &Path)
 
 /// Trusts the certificates in `path` and no others. Any CRLs in that file apply.
 pub(super) fn trust(context: &mut SslContextBuilder, path: &Path) -> Result<()> {
-    let has_crl = memchr::memmem::find(&certificates(path)?.1, b"BEGIN X509 CRL").is_some();
+    let (_, text) = certificates(path)?;
+    let has_crl = memchr::memmem::find(&text, b"BEGIN X509 CRL").is_some();
     let mut set = || {
         context.set_cert_store(openssl::x509::store::X509StoreBuilder::new()?.build());
         context.set_ca_file(path)?;

@@ -29,7 +29,10 @@ pub(super) fn leaf(name: &str, attributes: &str, text: &str) -> String {
 }
 
 pub(super) fn xmlns(schema: &Schema, module: &str) -> String {
-    schema.implemented(module).map(|own| attribute("xmlns", &own.namespace)).unwrap_or_default()
+    schema
+        .implemented(module)
+        .map(|module| attribute("xmlns", &module.namespace))
+        .unwrap_or_default()
 }
 
 pub(super) fn leaves_xml(schema: &Schema, module: &str, leaves: Leaves<'_>) -> String {
@@ -42,20 +45,34 @@ pub(super) fn leaves_xml(schema: &Schema, module: &str, leaves: Leaves<'_>) -> S
 
 pub(super) fn leaves_json(prefix: &str, leaves: Leaves<'_>) -> Map<String, Value> {
     let write = |(name, value): &(&str, String)| {
-        let number = value.parse::<u32>().ok().filter(|_| NUMBERS.contains(name));
-        (format!("{prefix}{name}"), number.map_or_else(|| json!(value), Value::from))
+        let value = match value.parse::<u32>() {
+            Ok(number) if NUMBERS.contains(name) => Value::from(number),
+            _ => json!(value),
+        };
+        (format!("{prefix}{name}"), value)
     };
     leaves.iter().map(write).collect()
 }
 
-/// What NETCONF's `rpc-error` or RESTCONF's `error` holds. Only the first has a severity.
-pub(super) fn error_xml(schema: &Schema, error: &RpcError, has_severity: bool) -> String {
+/// The element that an error is written for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum ErrorElement {
+    /// `rpc-error`. Only this one has a severity, and names the language of its message.
+    Netconf,
+    /// `error`.
+    Restconf,
+}
+
+/// What the `element` holds.
+pub(super) fn error_xml(schema: &Schema, error: &RpcError, element: ErrorElement) -> String {
     let mut out = leaf("error-type", "", error.layer) + &leaf("error-tag", "", error.tag.parts().0);
-    if has_severity {
+    if element == ErrorElement::Netconf {
         out += &leaf("error-severity", "", "error");
     }
-    out.extend(error.app_tag.iter().map(|tag| leaf("error-app-tag", "", tag)));
-    let language = if has_severity { " xml:lang=\"en\"" } else { "" };
+    if let Some(tag) = &error.app_tag {
+        out += &leaf("error-app-tag", "", tag);
+    }
+    let language = if element == ErrorElement::Netconf { " xml:lang=\"en\"" } else { "" };
     out += &leaf("error-message", language, &error.message);
     let info = match &error.container {
         Some((module, name)) => {
@@ -89,7 +106,7 @@ pub(super) fn error_json(error: &RpcError) -> Value {
 /// whose namespaces follow from their names; those that a value names are declared as prefixes.
 pub(super) fn to_xml(name: &str, value: &Value) -> String {
     let namespace = |module: &str| match module.strip_prefix("yang-provenance-") {
-        Some(own) => format!("urn:yang-provenance:{own}"),
+        Some(rest) => format!("urn:yang-provenance:{rest}"),
         None => format!("{IETF_PREFIX}{module}"),
     };
     let (mut attributes, local) = match name.split_once(':') {
@@ -106,7 +123,7 @@ pub(super) fn to_xml(name: &str, value: &Value) -> String {
             let words = text.split(|c: char| !c.is_ascii_alphanumeric() && !"-:".contains(c));
             let modules = words.filter_map(|word| Some(word.split_once(':')?.0));
             let modules =
-                modules.filter(|own| own.starts_with("ietf-") || own.starts_with("iana-"));
+                modules.filter(|module| module.starts_with("ietf-") || module.starts_with("iana-"));
             for module in modules.collect::<std::collections::BTreeSet<_>>() {
                 attributes += &attribute(&format!("xmlns:{module}"), &namespace(module));
             }

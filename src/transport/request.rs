@@ -29,7 +29,8 @@ pub(super) fn parse_operation(
 /// The declarations for an element that takes the place of `element`: those in scope there, and
 /// each module's name as a prefix, which XPath filters may use undeclared (RFC 8639 section 4).
 pub(super) fn declarations(schema: &Schema, element: Node<'_>) -> String {
-    let (mut out, mut seen) = (String::new(), HashSet::new());
+    let mut out = String::new();
+    let mut seen = HashSet::new();
     for declaration in element.ancestry().flat_map(Node::declarations) {
         if seen.insert(declaration.prefix()) {
             out += &attribute(declaration.qualified_name(), declaration.namespace());

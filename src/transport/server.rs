@@ -11,10 +11,10 @@ use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 
-use super::gate::Gate;
-use super::listener::{self, Admission, listen};
-use super::service::{Pool, Service};
-use super::socket::Socket;
+use super::authenticator::Authenticator;
+use super::listener::{self, Admission, Socket, Timeouts, listen};
+use super::pool::BlockingPool;
+use super::service::Service;
 use super::{User, credentials, netconf, restconf, udp};
 use crate::{Error, ErrorKind, Publisher, Result};
 
@@ -97,31 +97,40 @@ impl ServerBuilder {
                 |why| Error::new(ErrorKind::Config, format!("the user {} {why}", user.name));
             if self.users[..index].iter().any(|earlier| earlier.name == user.name) {
                 return Err(refuse("is listed twice"));
-            } else if !user.can_log_in() {
+            }
+            if !user.can_log_in() {
                 return Err(refuse("has no password, SSH key or certificate name"));
             }
         }
-        let (mut netconf, mut restconf) = (None, None);
+        let mut netconf = None;
         if let Some((address, key)) = &self.netconf {
             let config = netconf::ssh::ssh_config(credentials::ssh_host_key(key)?);
             netconf = Some((listen(*address).await?, config));
         }
+        let mut restconf = None;
         if let Some((address, chain, key)) = &self.restconf {
-            let (ca, hostname) = (self.client_ca.as_deref(), self.publisher.plugin().hostname());
+            let ca = self.client_ca.as_deref();
+            let hostname = self.publisher.plugin().hostname();
             let acceptor = credentials::tls_acceptor(chain, key, ca, &hostname)?;
             restconf = Some((listen(*address).await?, acceptor));
         }
-        let gate = Gate::new(self.users, *self.publisher.limits());
-        let (service, publisher_id) = (Service::new(self.publisher, gate), self.publisher_id);
-        Ok(Server { service, netconf, restconf, publisher_id })
+        let authenticator = Authenticator::new(self.users, *self.publisher.limits());
+        let service = Service::new(self.publisher, authenticator);
+        Ok(Server { service, netconf, restconf, publisher_id: self.publisher_id })
     }
 }
 
 impl Server {
     /// Starts to build a server. A publisher has one server.
     pub fn builder(publisher: Publisher) -> ServerBuilder {
-        let (users, netconf, restconf, client_ca) = Default::default();
-        ServerBuilder { publisher, users, netconf, restconf, client_ca, publisher_id: 1 }
+        ServerBuilder {
+            publisher,
+            users: Vec::new(),
+            netconf: None,
+            restconf: None,
+            client_ca: None,
+            publisher_id: 1,
+        }
     }
 
     /// Where NETCONF is served, with the real port if it was given as 0.
@@ -141,25 +150,25 @@ impl Server {
         let Self { service, netconf, restconf, publisher_id } = self;
         let limits = service.publisher.limits();
         let admission = Admission {
-            door: Arc::clone(&service.gate.door),
+            throttle: Arc::clone(&service.authenticator.throttle),
             places: Arc::new(Semaphore::new(limits.connections.min(Semaphore::MAX_PERMITS))),
-            login_timeout: limits.login_timeout,
-            patience: limits.suspension_timeout,
+            timeouts: Timeouts { login: limits.login_timeout, write: limits.suspension_timeout },
         };
-        let mut tasks: [JoinSet<()>; 3] = Default::default();
-        let [sessions, streams, collectors] = &mut tasks;
+        let mut sessions = JoinSet::new();
+        let mut streams = JoinSet::new();
+        let mut collectors = JoinSet::new();
         tokio::select! {
             () = shutdown => {}
-            () = accept(netconf, netconf::serve, &service, &admission, sessions) => {}
-            () = accept(restconf, restconf::serve, &service, &admission, streams) => {}
-            () = keep_time(&service, publisher_id, collectors) => {}
+            () = accept(netconf, netconf::serve, &service, &admission, &mut sessions) => {}
+            () = accept(restconf, restconf::serve, &service, &admission, &mut streams) => {}
+            () = keep_time(&service, publisher_id, &mut collectors) => {}
             () = produce(&service.publisher) => {}
         }
         let stop = async {
             _ = service.ask(|publisher| publisher.stop(Timestamp::now())).await;
             service.stopping.send_replace(true);
-            for set in &mut tasks {
-                while set.join_next().await.is_some() {}
+            for tasks in [&mut sessions, &mut streams, &mut collectors] {
+                while tasks.join_next().await.is_some() {}
             }
         };
         if tokio::time::timeout(GRACE, stop).await.is_err() {
@@ -184,7 +193,7 @@ async fn accept<S: Clone, F: Future<Output = Result<()>> + Send + 'static>(
 /// Ticks the publisher, and starts a sender for each new UDP-notif receiver. Never completes.
 async fn keep_time(service: &Service, publisher_id: u32, senders: &mut JoinSet<()>) {
     const LONGEST: Duration = Duration::from_secs(1);
-    let clock = Pool::new(1);
+    let clock = BlockingPool::new(1);
     loop {
         let publisher = service.publisher.clone();
         let tick = move || (publisher.tick(Timestamp::now()), publisher.take_collectors());
@@ -203,12 +212,15 @@ async fn keep_time(service: &Service, publisher_id: u32, senders: &mut JoinSet<(
 
 /// Gives the publisher's producer, which may be slow, its turns. Never completes.
 async fn produce(publisher: &Publisher) {
-    let thread = Pool::new(1);
+    let thread = BlockingPool::new(1);
     while publisher.producer().is_some() {
-        let own = publisher.clone();
-        thread
-            .run(move || own.producer().map(|producer| producer.advance(&own, Timestamp::now())))
-            .await;
+        let publisher = publisher.clone();
+        let turn = move || {
+            if let Some(producer) = publisher.producer() {
+                producer.advance(&publisher, Timestamp::now());
+            }
+        };
+        thread.run(turn).await;
         tokio::time::sleep(Duration::from_millis(100)).await;
     }
     std::future::pending().await

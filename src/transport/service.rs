@@ -3,45 +3,32 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::watch;
 use tokio::time::Instant;
 
-use super::gate::Gate;
+use super::authenticator::Authenticator;
+use super::pool::BlockingPool;
 use crate::publisher::{Batch, Receiver, RpcError, Tag};
 use crate::{Encoding, Publisher};
 
-/// Runs blocking work off the runtime, a bounded number at a time and in the order of arrival.
-#[derive(Clone)]
-pub(crate) struct Pool(Arc<Semaphore>);
-
-impl Pool {
-    pub fn new(threads: usize) -> Self {
-        Self(Arc::new(Semaphore::new(threads)))
-    }
-
-    /// `None` if the work panicked, as a host's callback may.
-    pub async fn run<T: Send + 'static>(
-        &self,
-        work: impl FnOnce() -> T + Send + 'static,
-    ) -> Option<T> {
-        let turn = Arc::clone(&self.0).acquire_owned().await.ok()?;
-        tokio::task::spawn_blocking(move || (work(), drop(turn)).0).await.ok()
-    }
-}
-
 pub(super) struct Service {
     pub publisher: Publisher,
-    pub gate: Arc<Gate>,
+    pub authenticator: Arc<Authenticator>,
     pub stopping: watch::Sender<bool>,
     /// Apart from each other, so that a slow signer delays no reply, nor a slow source any event.
-    requests: Pool,
-    signing: Pool,
+    requests: BlockingPool,
+    signing: BlockingPool,
 }
 
 impl Service {
-    pub fn new(publisher: Publisher, gate: Arc<Gate>) -> Arc<Self> {
-        let (requests, signing) = (Pool::new(8), Pool::new(8));
-        Arc::new(Self { publisher, gate, stopping: watch::Sender::new(false), requests, signing })
+    pub fn new(publisher: Publisher, authenticator: Arc<Authenticator>) -> Arc<Self> {
+        Arc::new(Self {
+            publisher,
+            authenticator,
+            stopping: watch::Sender::new(false),
+            requests: BlockingPool::new(8),
+            signing: BlockingPool::new(8),
+        })
     }
 
     /// Calls the publisher, which may wait for its lock, a source or the disk.
@@ -67,7 +54,7 @@ impl Service {
 /// A transport's end of one receiver's queue.
 pub(super) struct Outlet {
     pub receiver: Arc<Receiver>,
-    signing: Pool,
+    signing: BlockingPool,
     /// When to try a failing signer again.
     retry: Option<Instant>,
 }

@@ -4,7 +4,7 @@ use argon2::password_hash::phc::PasswordHash;
 use argon2::{Argon2, PasswordHasher};
 use russh::keys::PublicKey;
 
-use super::socket::Peer;
+use super::listener::Peer;
 use crate::error::printable;
 use crate::publisher::{Caller, Channel};
 use crate::{Error, ErrorKind, Result};
@@ -31,8 +31,13 @@ impl User {
         if name.is_empty() || name.contains(|c: char| c.is_control() || ":'\"".contains(c)) {
             return Err(unusable(format!("\"{}\" cannot be a user's name", printable(name))));
         }
-        let (is_admin, password, ssh_keys, certificate_names) = Default::default();
-        Ok(Self { name: name.to_owned(), is_admin, password, ssh_keys, certificate_names })
+        Ok(Self {
+            name: name.to_owned(),
+            is_admin: false,
+            password: None,
+            ssh_keys: Vec::new(),
+            certificate_names: Vec::new(),
+        })
     }
 
     /// An administrator may also edit the configuration, and kill sessions and subscriptions.
@@ -95,13 +100,17 @@ pub(super) fn is_password(password: &str, hash: &PasswordHash) -> bool {
     /// of a gigabyte behind. A larger one goes back to the system, and untouched pages cost nothing.
     const RETURNED: usize = 33 << 10;
     let check = || {
-        let (salt, wanted, params) =
-            (hash.salt.as_ref()?, hash.hash.as_ref()?, argon2::Params::try_from(hash).ok()?);
-        let (mut memory, mut found) = (Vec::new(), vec![0; wanted.len()]);
+        let salt = hash.salt.as_ref()?;
+        let wanted = hash.hash.as_ref()?;
+        let params = argon2::Params::try_from(hash).ok()?;
+        let mut found = vec![0; wanted.len()];
+        let mut memory = Vec::new();
         memory.try_reserve_exact(params.block_count().max(RETURNED)).ok()?;
         memory.resize(params.block_count(), argon2::Block::new());
-        let version =
-            hash.version.map_or(Ok(argon2::Version::V0x10), argon2::Version::try_from).ok()?;
+        let version = match hash.version {
+            Some(version) => argon2::Version::try_from(version).ok()?,
+            None => argon2::Version::V0x10,
+        };
         let argon2 = Argon2::new(hash.algorithm.as_str().parse().ok()?, version, params);
         argon2
             .hash_password_into_with_memory(password.as_bytes(), salt, &mut found, memory)

@@ -9,7 +9,12 @@ struct Trickle(std::vec::IntoIter<u8>, usize);
 
 impl std::io::Read for Trickle {
     fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-        Ok(buffer.iter_mut().take(self.1).zip(&mut self.0).map(|(slot, byte)| *slot = byte).count())
+        let mut length = 0;
+        for (slot, byte) in buffer.iter_mut().take(self.1).zip(&mut self.0) {
+            *slot = byte;
+            length += 1;
+        }
+        Ok(length)
     }
 }
 
@@ -44,16 +49,14 @@ fn each_form_of_file_gives_its_messages() {
         ("\n \n", &[]),
     ] {
         let found = messages(file.as_bytes(), 100);
-        assert_eq!(found.iter().map(|own| text(own)).collect::<Vec<_>>(), expected);
+        assert_eq!(found.iter().map(|message| text(message)).collect::<Vec<_>>(), expected);
     }
 }
 
 #[test]
 fn a_cbor_sequence_goes_on_after_damage() {
-    let (good, open) = (
-        to_cbor(r#"{"a:b":{"c":[1,"x",{}]}}"#),
-        b"\xa1\x63a:b\xbf\x61c\x5f\x41\x00\xff\xff".to_vec(),
-    );
+    let good = to_cbor(r#"{"a:b":{"c":[1,"x",{}]}}"#);
+    let open = b"\xa1\x63a:b\xbf\x61c\x5f\x41\x00\xff\xff".to_vec();
     let all =
         [good.clone(), open, swap(&good, b"\x61x", b"\xfcx"), good.clone(), good[..7].to_vec()];
     assert_eq!(messages(&all.concat(), 100), all);
@@ -84,40 +87,49 @@ fn forms() -> Vec<(&'static str, Vec<Vec<u8>>, Verifier)> {
     let [json, cbor, xml] =
         [json.as_bytes(), &to_cbor(json), b"<b xmlns='urn:a'>\t<c d='>'/><!--<e>--></b>"].map(five);
     let framed = |all: &[Vec<u8>; 5], frame: &dyn Fn(&str) -> String| {
-        all.iter().map(|own| frame(text(own)).into_bytes()).collect::<Vec<_>>()
+        all.iter().map(|message| frame(text(message)).into_bytes()).collect::<Vec<_>>()
     };
-    let indented = |own: &str| {
-        serde_json::to_string_pretty(&serde_json::from_str::<serde_json::Value>(own).unwrap())
+    let indented = |message: &str| {
+        serde_json::to_string_pretty(&serde_json::from_str::<serde_json::Value>(message).unwrap())
             .unwrap()
     };
-    let flush_left =
-        |own: &str| indented(own).lines().map(|line| line.trim().to_owned() + "\n").collect();
+    let flush_left = |message: &str| {
+        indented(message).lines().map(|line| line.trim().to_owned() + "\n").collect()
+    };
     // Only the header is broken into lines, so a signature without binding holds.
-    let tag_by_line = |own: &str| {
-        let (header, contents) = own.split_once("<contents>").unwrap();
+    let tag_by_line = |message: &str| {
+        let (header, contents) = message.split_once("<contents>").unwrap();
         format!("{}\n<contents>{contents}", header.replace("><", ">\n<"))
     };
-    let in_chunks =
-        |own: &str| format!("\n#9\n{}\n#{}\n{}\n##\n", &own[..9], own.len() - 9, &own[9..]);
-    let event =
-        |own: &str| own.lines().map(|line| format!("data: {line}\n")).collect::<String>() + "\n";
+    let in_chunks = |message: &str| {
+        format!("\n#9\n{}\n#{}\n{}\n##\n", &message[..9], message.len() - 9, &message[9..])
+    };
+    let event = |message: &str| {
+        message.lines().map(|line| format!("data: {line}\n")).collect::<String>() + "\n"
+    };
     [
-        ("JSON lines", framed(&json, &|own| format!("{own}\n"))),
+        ("JSON lines", framed(&json, &|message| format!("{message}\n"))),
         ("JSON without line breaks", framed(&json, &str::to_owned)),
-        ("indented JSON", framed(&json, &|own| indented(own) + "\n")),
+        ("indented JSON", framed(&json, &|message| indented(message) + "\n")),
         ("JSON without indentation", framed(&json, &flush_left)),
-        ("XML lines", framed(&xml, &|own| format!("{own}\r\n"))),
+        ("XML lines", framed(&xml, &|message| format!("{message}\r\n"))),
         ("XML without line breaks", framed(&xml, &str::to_owned)),
-        ("XML with declarations", framed(&xml, &|own| format!("<?xml version=\"1.0\"?>\n{own}\n"))),
-        ("XML of many lines", framed(&xml, &|own| tag_by_line(own) + "\n")),
-        ("that, with markers", framed(&xml, &|own| tag_by_line(own) + "]]>]]>\n")),
-        ("markers", framed(&xml, &|own| format!("{own}]]>]]>"))),
-        ("one chunk", framed(&xml, &|own| format!("\n#{}\n{own}\n##\n", own.len()))),
+        (
+            "XML with declarations",
+            framed(&xml, &|message| format!("<?xml version=\"1.0\"?>\n{message}\n")),
+        ),
+        ("XML of many lines", framed(&xml, &|message| tag_by_line(message) + "\n")),
+        ("that, with markers", framed(&xml, &|message| tag_by_line(message) + "]]>]]>\n")),
+        ("markers", framed(&xml, &|message| format!("{message}]]>]]>"))),
+        ("one chunk", framed(&xml, &|message| format!("\n#{}\n{message}\n##\n", message.len()))),
         ("several chunks", framed(&xml, &in_chunks)),
-        ("events", framed(&json, &|own| format!(": ping\n\nid: 1\n{}", event(own)))),
-        ("events of many lines", framed(&json, &|own| event(&indented(own)))),
+        ("events", framed(&json, &|message| format!(": ping\n\nid: 1\n{}", event(message)))),
+        ("events of many lines", framed(&json, &|message| event(&indented(message)))),
         ("CBOR", cbor.to_vec()),
-        ("CBOR without a count", cbor.map(|own| [&[0xbf], &own[1..], &[0xff]].concat()).to_vec()),
+        (
+            "CBOR without a count",
+            cbor.map(|message| [&[0xbf], &message[1..], &[0xff]].concat()).to_vec(),
+        ),
     ]
     .map(|(name, all)| (name, all, verifier.clone()))
     .into()
@@ -127,14 +139,16 @@ fn forms() -> Vec<(&'static str, Vec<Vec<u8>>, Verifier)> {
 fn each_form_gives_five_valid_messages() {
     for (name, all, verifier) in forms() {
         let found = messages(&all.concat(), 10_000);
-        let valid = found.iter().filter(|own| verifier.verify(own).is_ok_and(|own| own.is_valid()));
+        let valid = found
+            .iter()
+            .filter(|message| verifier.verify(message).is_ok_and(|report| report.is_valid()));
         assert_eq!((found.len(), valid.count()), (5, 5), "{name}");
     }
 }
 
 #[test]
 fn one_damaged_byte_or_one_cut_costs_one_message() {
-    let seed: Option<u64> = std::env::var("SEEDS").ok().map(|own| own.parse().unwrap());
+    let seed: Option<u64> = std::env::var("SEEDS").ok().map(|seed| seed.parse().unwrap());
     let mut random = fastrand::Rng::with_seed(seed.unwrap_or(14));
     for (name, all, _) in forms() {
         let read = |file: Vec<u8>| {
@@ -143,7 +157,7 @@ fn one_damaged_byte_or_one_cut_costs_one_message() {
         };
         let sound = read(all.concat());
         for (victim, at) in
-            [0, 2].into_iter().flat_map(|own| (0..all[own].len()).map(move |at| (own, at)))
+            [0, 2].into_iter().flat_map(|index| (0..all[index].len()).map(move |at| (index, at)))
         {
             // All of a message's two ends, and a sample of the rest.
             let is_inside = (48..all[victim].len() - 24).contains(&at);
@@ -166,11 +180,11 @@ fn one_damaged_byte_or_one_cut_costs_one_message() {
             for byte in hostile.into_iter().chain([any]) {
                 damaged.push([&all[victim][..at], &[byte], &all[victim][at + 1..]].concat());
             }
-            for own in damaged {
+            for framed in damaged {
                 let mut file = all.clone();
-                file[victim] = own;
+                file[victim] = framed;
                 let found = read(file.concat());
-                let lost = sound.iter().filter(|own| !found.contains(own)).count();
+                let lost = sound.iter().filter(|message| !found.contains(message)).count();
                 let shown = String::from_utf8_lossy(&file[victim]);
                 assert!(lost <= 1, "{name}: {lost} lost after {shown:?} as message {victim}");
                 // A cut before the message's first byte leaves nothing to count.
@@ -236,8 +250,10 @@ fn no_message_changes_the_framing_of_an_archive() {
     .map(Vec::from)
     .into();
     let honest = [b"<a><b>1</b></a>".to_vec(), b"{\"a:b\":{}}".to_vec(), to_cbor(r#"{"a:b":{}}"#)];
-    for (own, odd) in honest.iter().flat_map(|own| hostile.iter().map(move |odd| (own, odd))) {
-        for all in [vec![own, odd, own, odd], vec![odd, own, own]] {
+    for (message, odd) in
+        honest.iter().flat_map(|message| hostile.iter().map(move |odd| (message, odd)))
+    {
+        for all in [vec![message, odd, message, odd], vec![odd, message, message]] {
             let mut framer = MessageFramer::new();
             let file: Vec<u8> = all.iter().flat_map(|message| framer.frame(message)).collect();
             assert_eq!(messages(&file, 1000).iter().collect::<Vec<_>>(), all);
@@ -248,8 +264,8 @@ fn no_message_changes_the_framing_of_an_archive() {
                 _ => {}
             }
         }
-        let mut framer = MessageFramer::continuing(own);
-        assert!(framer.frame(own).starts_with(own));
+        let mut framer = MessageFramer::continuing(message);
+        assert!(framer.frame(message).starts_with(message));
     }
 }
 

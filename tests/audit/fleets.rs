@@ -82,7 +82,9 @@ impl Sent {
         }
         let binding = cbor!({1 => "envelope", 2 => Value::from(&digest[..])}).unwrap();
         let mut protected = vec![(1.into(), (-7).into()), (4.into(), b"k"[..].into())];
-        protected.extend((self.by.says != Says::Nothing).then_some((15.into(), claims)));
+        if self.by.says != Says::Nothing {
+            protected.push((15.into(), claims));
+        }
         protected.push(("yang-provenance-binding".into(), binding));
         let encode = |value: Value| {
             let mut bytes = Vec::new();
@@ -107,7 +109,8 @@ impl Sent {
 
 /// The audit begins in the middle of the first run. Returns whether a clock was ever behind.
 fn live(by: Publisher, random: &mut Rng, all: &mut Vec<Sent>) -> bool {
-    let (mut time, mut was_behind) = (NOW + random.i64(0..10), false);
+    let mut time = NOW + random.i64(0..10);
+    let mut was_behind = false;
     for run in 0..random.usize(1..4) {
         let boot = if run == 0 { time - 86_400 } else { time };
         let first = |random: &mut Rng| match (run, random.u8(..4)) {
@@ -125,7 +128,9 @@ fn live(by: Publisher, random: &mut Rng, all: &mut Vec<Sent>) -> bool {
             } else if turn == 5 && random.u8(..3) == 0 {
                 clock_error = *random.choice(&[-3600, -60, 30]).unwrap();
             }
-            was_behind |= clock_error < 0;
+            if clock_error < 0 {
+                was_behind = true;
+            }
             for subscription in 0..by.subscriptions {
                 let counter = &mut next[if by.by_subscription { subscription as usize } else { 0 }];
                 time += random.i64(3..8);
@@ -146,7 +151,8 @@ struct Fleet {
 }
 
 fn fleet(random: &mut Rng, sign: &dyn Fn(&Sent) -> Report) -> Fleet {
-    let (mut all, mut suspects) = (Vec::new(), Vec::new());
+    let mut all = Vec::new();
+    let mut suspects = Vec::new();
     for host in 0..3 {
         let says = *random.choice(&[Says::Nothing, Says::Run, Says::RunAndCounter]).unwrap();
         let by_subscription = says != Says::RunAndCounter && random.bool();
@@ -186,28 +192,31 @@ fn an_honest_fleet_loses_nothing_and_any_tampering_fails() {
         for (name, tally) in honest.publishers() {
             assert_eq!(tally.missing, 0, "seed {seed}, {name}: {tally:?}");
             assert!(
-                tally.is_clean() || suspects.iter().any(|own| own == name),
+                tally.is_clean() || suspects.iter().any(|suspect| suspect == name),
                 "seed {seed}, {name}: {tally:?}"
             );
         }
         for (index, (sent, report)) in messages.iter().enumerate() {
-            let series =
-                || messages.iter().map(|(own, _)| own).filter(|own| own.series() == sent.series());
-            if !(series().any(|own| own.time < sent.time)
-                && series().any(|own| own.time > sent.time))
-            {
+            let series = || {
+                messages
+                    .iter()
+                    .map(|(other, _)| other)
+                    .filter(|other| other.series() == sent.series())
+            };
+            let has_earlier = series().any(|other| other.time < sent.time);
+            let has_later = series().any(|other| other.time > sent.time);
+            if !has_earlier || !has_later {
                 continue;
             }
             let same_publisher =
-                |own: &Sent| (own.by.host, own.by.card) == (sent.by.host, sent.by.card);
+                |other: &Sent| (other.by.host, other.by.card) == (sent.by.host, sent.by.card);
             let with = |instead: &[&Report]| {
                 let reports =
-                    messages.iter().enumerate().filter(|(_, (own, _))| same_publisher(own));
-                let total =
-                    audit(reports.flat_map(
-                        |(at, (_, own))| if at == index { instead.to_vec() } else { vec![own] },
-                    ))
-                    .total();
+                    messages.iter().enumerate().filter(|(_, (other, _))| same_publisher(other));
+                let total = audit(reports.flat_map(|(at, (_, other))| {
+                    if at == index { instead.to_vec() } else { vec![other] }
+                }))
+                .total();
                 [total.missing, total.replays, total.backdated]
             };
             let last_year = sign(&Sent {
@@ -219,8 +228,8 @@ fn an_honest_fleet_loses_nothing_and_any_tampering_fails() {
             let [_, replays, backdated] = with(&[report]);
             let place = format!("seed {seed}, {sent:?}");
             // Without claims a boot with an unset clock can pass for the lost message, and fails instead.
-            let (dropped, is_suspect) =
-                (with(&[]), suspects.contains(&format!("r{}", sent.by.host)));
+            let dropped = with(&[]);
+            let is_suspect = suspects.contains(&format!("r{}", sent.by.host));
             assert!(dropped[0] > 0 || (is_suspect && dropped != [0; 3]), "dropped: {place}");
             let repeated = with(&[report, report]);
             assert!(

@@ -1,5 +1,5 @@
 //! Auditing streams, through the public API.
-#![cfg(feature = "server")]
+#![cfg(feature = "audit")]
 
 #[path = "../support/mod.rs"]
 mod support;

@@ -7,9 +7,10 @@ use crate::support::*;
 #[test]
 fn an_envelope_is_found_in_a_wrapper_and_behind_a_prefix_and_nothing_beside_it_passes() {
     let (signer, verifier) = pair();
-    let (plugin, auditor) = (Plugin::new(signer.bind(true), KID).unwrap(), Auditor::new(verifier));
-    let [json, xml] = [r#"{"a:b":{}}"#, "<b/>"].map(|own| {
-        String::from_utf8(plugin.emit(&Notification::new(own.as_bytes()).unwrap()).unwrap())
+    let plugin = Plugin::new(signer.bind(true), KID).unwrap();
+    let auditor = Auditor::new(verifier);
+    let [json, xml] = [r#"{"a:b":{}}"#, "<b/>"].map(|event| {
+        String::from_utf8(plugin.emit(&Notification::new(event.as_bytes()).unwrap()).unwrap())
             .unwrap()
     });
     let wrapped = format!(
@@ -46,15 +47,18 @@ fn an_envelope_is_found_in_a_wrapper_and_behind_a_prefix_and_nothing_beside_it_p
     let countersigned =
         auditor.countersign(&collector, &message, &auditor.verify(&message).unwrap()).unwrap();
     let all = Verifier::without_keys().verify(&countersigned).unwrap().signatures;
-    assert_eq!(all.iter().map(|own| own.countersignatures.len()).collect::<Vec<_>>(), [0, 1]);
+    assert_eq!(
+        all.iter().map(|signature| signature.countersignatures.len()).collect::<Vec<_>>(),
+        [0, 1]
+    );
 }
 
 /// A bound JSON envelope, an XML one, and an auditor for them.
 fn signed() -> (String, String, Verifier) {
     let (signer, verifier) = pair();
     let plugin = Plugin::new(signer.bind(true), KID).unwrap();
-    let [json, xml] = [r#"{"a:b":{"c":"up"}}"#, "<b><c>up</c></b>"].map(|own| {
-        String::from_utf8(plugin.emit(&Notification::new(own.as_bytes()).unwrap()).unwrap())
+    let [json, xml] = [r#"{"a:b":{"c":"up"}}"#, "<b><c>up</c></b>"].map(|event| {
+        String::from_utf8(plugin.emit(&Notification::new(event.as_bytes()).unwrap()).unwrap())
             .unwrap()
     });
     (json, xml, verifier)
@@ -63,7 +67,7 @@ fn signed() -> (String, String, Verifier) {
 #[test]
 fn each_collector_s_record_verifies_and_takes_a_countersignature() {
     let (json, xml, verifier) = signed();
-    let quoted = |own: &str| serde_json::to_string(own).unwrap();
+    let quoted = |message: &str| serde_json::to_string(message).unwrap();
     let collector = DocumentSigner::new(key(), "collector");
     for message in [json.clone(), quoted(&json), quoted(&xml)] {
         for (record, path) in [

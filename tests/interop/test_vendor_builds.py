@@ -171,6 +171,19 @@ def test_the_c_librarys_package_has_the_crates_dependencies():
         assert core[table] == {name: crate[table][name] for name in core[table]}
 
 
+def test_the_audit_needs_no_server_and_no_libyang():
+    def crates(feature, *options):
+        command = ["cargo", "tree", "--locked", "--prefix", "none", "--no-default-features"]
+        listing = run(*command, "--features", feature, *options, cwd=ROOT).stdout.decode()
+        return {line.split()[0] for line in listing.splitlines() if line}
+
+    servers = {"hyper", "russh", "yang2", "libyang2-sys"}
+    assert servers | {"tokio"} <= crates("server", "--edges", "no-dev")
+    assert not servers & crates("audit")
+    # The tests have tokio whatever the features are, since a dev-dependency cannot be optional.
+    assert "tokio" not in crates("audit", "--edges", "no-dev")
+
+
 def test_the_manual_shows_lines_of_the_hosts():
     hosts = "".join(own.read_text() for own in (ROOT / "tests/hosts").glob("*.rs"))
     lines = "".join(re.findall(r"```rust\n(.*?)```", MANUAL, re.S)).splitlines()

@@ -61,9 +61,11 @@ impl Datagrams {
     /// Hands over, as far as they go, the datagrams that began before the packet with this number.
     pub fn give_up_before(&mut self, number: u64) -> Vec<Found> {
         self.pool.retain(|began| *began >= number);
-        let old = self.unfinished.extract_if(.., |_, own| own.began < number);
-        old.map(|((from, to, _), own)| read_udp(from, to, &own.first_fragment.unwrap_or_default()))
-            .collect()
+        let old = self.unfinished.extract_if(.., |_, unfinished| unfinished.began < number);
+        old.map(|((from, to, _), unfinished)| {
+            read_udp(from, to, &unfinished.first_fragment.unwrap_or_default())
+        })
+        .collect()
     }
 
     /// `header` is the length of the link's header, or `None` for Ethernet.
@@ -75,25 +77,38 @@ impl Datagrams {
         };
         let (from, to, payload, (id, offset)) = match packet.net.as_ref()? {
             LaxNetSlice::Ipv4(ip) => {
-                let own = ip.header();
-                let fragment = (own.identification().into(), own.fragments_offset().value());
-                (own.source_addr().into(), own.destination_addr().into(), ip.payload(), fragment)
+                let header = ip.header();
+                let fragment = (header.identification().into(), header.fragments_offset().value());
+                (
+                    header.source_addr().into(),
+                    header.destination_addr().into(),
+                    ip.payload(),
+                    fragment,
+                )
             }
             LaxNetSlice::Ipv6(ip) => {
-                let fragment = ip.extensions().clone().into_iter().find_map(|own| match own {
-                    Ipv6ExtensionSlice::Fragment(own) => {
-                        Some((own.identification(), own.fragment_offset().value()))
-                    }
-                    _ => None,
-                });
-                let (own, fragment) = (ip.header(), fragment.unwrap_or_default());
-                (own.source_addr().into(), own.destination_addr().into(), ip.payload(), fragment)
+                let fragment =
+                    ip.extensions().clone().into_iter().find_map(|extension| match extension {
+                        Ipv6ExtensionSlice::Fragment(fragment) => {
+                            Some((fragment.identification(), fragment.fragment_offset().value()))
+                        }
+                        _ => None,
+                    });
+                let fragment = fragment.unwrap_or_default();
+                let header = ip.header();
+                (
+                    header.source_addr().into(),
+                    header.destination_addr().into(),
+                    ip.payload(),
+                    fragment,
+                )
             }
             LaxNetSlice::Arp(_) => return None,
         };
         if payload.ip_number != IpNumber::UDP {
             return None;
-        } else if !payload.fragmented {
+        }
+        if !payload.fragmented {
             return Some(read_udp(from, to, payload.payload));
         }
         let new = Unfinished { began: number, first_fragment: None };

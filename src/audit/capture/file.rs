@@ -27,22 +27,30 @@ fn damaged(why: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Malformed, format!("the capture is damaged or cut short: {why}"))
 }
 
-/// Whether a file that starts so is a capture, and if so whether it is in the newer format.
-pub(in crate::audit) fn is_pcapng(start: &[u8]) -> Option<bool> {
-    match start {
-        [0x0a, 0x0d, 0x0d, 0x0a, ..] => Some(true),
-        [0xd4, 0xc3, 0xb2, 0xa1, ..]
-        | [0x4d, 0x3c, 0xb2, 0xa1, ..]
-        | [0xa1, 0xb2, 0xc3 | 0x3c, 0xd4 | 0x4d, ..] => Some(false),
-        _ => None,
+#[derive(Clone, Copy)]
+pub(in crate::audit) enum Format {
+    Pcap,
+    PcapNg,
+}
+
+impl Format {
+    /// `None` if a file that starts so is no capture.
+    pub fn of(start: &[u8]) -> Option<Self> {
+        match start {
+            [0x0a, 0x0d, 0x0d, 0x0a, ..] => Some(Self::PcapNg),
+            [0xd4, 0xc3, 0xb2, 0xa1, ..]
+            | [0x4d, 0x3c, 0xb2, 0xa1, ..]
+            | [0xa1, 0xb2, 0xc3 | 0x3c, 0xd4 | 0x4d, ..] => Some(Self::Pcap),
+            _ => None,
+        }
     }
 }
 
 impl File {
-    pub fn new(source: Source, is_pcapng: bool) -> Result<Self> {
-        Ok(match is_pcapng {
-            true => Self::PcapNg(PcapNgReader::new(source).map_err(damaged)?),
-            false => Self::Pcap(PcapReader::new(source).map_err(damaged)?),
+    pub fn new(source: Source, format: Format) -> Result<Self> {
+        Ok(match format {
+            Format::Pcap => Self::Pcap(PcapReader::new(source).map_err(damaged)?),
+            Format::PcapNg => Self::PcapNg(PcapNgReader::new(source).map_err(damaged)?),
         })
     }
 
@@ -51,10 +59,10 @@ impl File {
             Self::Pcap(reader) => {
                 let link = reader.header().datalink;
                 let packet = reader.next_packet().transpose().map_err(damaged)?;
-                Ok(packet.map(|own| Packet {
+                Ok(packet.map(|packet| Packet {
                     link,
-                    time: Some(own.timestamp()),
-                    frame: own.data().to_vec(),
+                    time: Some(packet.timestamp()),
+                    frame: packet.data().to_vec(),
                 }))
             }
             Self::PcapNg(reader) => loop {
@@ -62,9 +70,13 @@ impl File {
                     return Ok(None);
                 };
                 let (interface, time, frame) = match block {
-                    Block::EnhancedPacket(own) => (own.interface_id, Some(own.timestamp), own.data),
-                    Block::Packet(own) => (own.interface_id.into(), Some(own.timestamp), own.data),
-                    Block::SimplePacket(own) => (0, None, own.data),
+                    Block::EnhancedPacket(packet) => {
+                        (packet.interface_id, Some(packet.timestamp), packet.data)
+                    }
+                    Block::Packet(packet) => {
+                        (packet.interface_id.into(), Some(packet.timestamp), packet.data)
+                    }
+                    Block::SimplePacket(packet) => (0, None, packet.data),
                     _ => continue,
                 };
                 let frame = frame.into_owned();

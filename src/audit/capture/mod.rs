@@ -10,9 +10,9 @@ use std::time::{Duration, SystemTime};
 
 use self::datagrams::{Datagram, Datagrams, Found};
 use self::file::File;
-pub(super) use self::file::is_pcapng;
+pub(super) use self::file::Format;
 use super::message::Message;
-use crate::transport::Reassembly;
+use crate::wire::udp_notif::Reassembly;
 use crate::{Error, ErrorKind, Result};
 
 /// The pairs of addresses that are remembered to carry UDP-notif.
@@ -32,9 +32,9 @@ pub(super) struct Capture {
 }
 
 impl Capture {
-    pub fn new(source: Box<dyn Read + Send>, is_pcapng: bool) -> Result<Self> {
+    pub fn new(source: Box<dyn Read + Send>, format: Format) -> Result<Self> {
         Ok(Self {
-            file: File::new(source, is_pcapng)?,
+            file: File::new(source, format)?,
             datagrams: Datagrams::new(),
             reassembly: Reassembly::default(),
             pairs: HashSet::new(),
@@ -50,7 +50,8 @@ impl Capture {
         loop {
             if let Some(message) = self.ready.pop_front() {
                 return Ok(Some(message));
-            } else if let Some(end) = &self.end {
+            }
+            if let Some(end) = &self.end {
                 return end.clone().map(|()| None);
             }
             let found = match self.read_packet() {
@@ -60,7 +61,9 @@ impl Capture {
                     self.datagrams.give_up_before(u64::MAX)
                 }
             };
-            found.into_iter().for_each(|found| self.take(found));
+            for found in found {
+                self.take(found);
+            }
             if self.end.is_some() {
                 self.reassembly.give_up();
             }
@@ -102,12 +105,15 @@ impl Capture {
     fn is_udp_notif(&self, datagram: &Datagram) -> bool {
         let Datagram { payload, sent_length, .. } = datagram;
         let is_known = self.pairs.contains(&(datagram.from.ip(), datagram.to));
+        let is_cut = payload.len() < *sent_length;
         let [first, header, high, low, ..] = payload[..] else {
-            return payload.len() < *sent_length || (is_known && payload.first() == Some(&0x21));
+            return is_cut || (is_known && payload.first() == Some(&0x21));
         };
-        let (header, length) = (usize::from(header), usize::from(u16::from_be_bytes([high, low])));
+        let header = usize::from(header);
+        let length = usize::from(u16::from_be_bytes([high, low]));
         let has_version = first >> 5 == 1;
-        let has_length = length == *sent_length && (12..=length).contains(&header);
+        let header_fits = (12..=length).contains(&header);
+        let has_length = length == *sent_length && header_fits;
         let has_usual_header = has_version && matches!((first & 0x1f, header), (1..=3, 12 | 16));
         let is_segment = payload.get(12..14) == Some(&[1, 4]);
         let has_document = [12, 16, header].into_iter().any(|at| {
@@ -119,11 +125,11 @@ impl Capture {
             )
         });
         let has_body = has_document || is_segment;
-        let is_cut = payload.len() < *sent_length;
-        (has_length && (has_version || has_body))
-            || (has_version && has_body && is_known)
-            || ((has_version || is_known) && has_body && (12..=length).contains(&header))
-            || (has_usual_header && (is_known || has_body || is_cut))
+        let by_length = has_length && (has_version || has_body);
+        let by_sender = is_known && has_version && has_body;
+        let by_body = has_body && header_fits && (has_version || is_known);
+        let by_header = has_usual_header && (is_known || has_body || is_cut);
+        by_length || by_sender || by_body || by_header
     }
 
     fn hand_over(&mut self, outcome: Result<Vec<u8>>) {

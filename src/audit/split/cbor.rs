@@ -4,48 +4,13 @@ use memchr::memmem;
 
 use super::opening::Opening;
 use super::{Content, Form, NeedMore, Scan, Unread};
-use crate::canonical::cbor::{ARRAY, BYTES, Head, MAGIC, MAP, TAG, TEXT, UNSIGNED};
+use crate::canonical::cbor::{ARRAY, BYTES, MAGIC, MAP, TAG, TEXT};
 
 const BREAK: u8 = 0xff;
 
 /// A map, or the tag that says that CBOR follows.
 pub(super) fn can_start_with(byte: u8) -> bool {
     byte >> 5 == MAP || byte == MAGIC[0]
-}
-
-fn head_at(unread: Unread<'_>, at: usize) -> Result<Option<Head>, NeedMore> {
-    const LONGEST: usize = 9;
-    let rest = unread.bytes.get(at..).unwrap_or_default();
-    match Head::read(rest) {
-        None if rest.len() < LONGEST && !unread.is_all => Err(NeedMore),
-        head => Ok(head),
-    }
-}
-
-/// The offset after a map's first key, if that is a name with its module, or a SID.
-pub(super) fn end_of_first_name(unread: Unread<'_>) -> Result<Option<usize>, NeedMore> {
-    /// RFC 9595 assigns no SID below this.
-    const LOWEST_SID: u64 = 1000;
-    let start = if unread.has(0, MAGIC)? { MAGIC.len() } else { 0 };
-    let Some(map) = head_at(unread, start)?.filter(|head| head.major == MAP) else {
-        return Ok(None);
-    };
-    let Some(key) = head_at(unread, start + map.size)? else { return Ok(None) };
-    let name = start + map.size + key.size;
-    Ok(match (key.major, key.argument) {
-        (UNSIGNED, LOWEST_SID..) => Some(name),
-        (TEXT, length @ 1..256) => {
-            let end = name + length as usize;
-            (unread.get(end - 1)?.is_some() && is_qualified_name(&unread.bytes[name..end]))
-                .then_some(end)
-        }
-        _ => None,
-    })
-}
-
-fn is_qualified_name(name: &[u8]) -> bool {
-    name.contains(&b':')
-        && name.iter().all(|byte| byte.is_ascii_alphanumeric() || b":-_.@".contains(byte))
 }
 
 /// An array, a map, a tag, or a string in pieces.
@@ -66,13 +31,16 @@ fn end_of_item(
     let mut open = vec![Open { left: Some(1), wants_key: None }];
     while let Some(Open { left, wants_key }) = open.last_mut() {
         if *left == Some(0) || (left.is_none() && unread.get(at)? == Some(BREAK)) {
-            at += usize::from(left.is_none());
+            if left.is_none() {
+                at += 1;
+            }
             open.pop();
             continue;
         }
         let is_key = *wants_key == Some(true);
-        (*left, *wants_key) = (left.map(|left| left - 1), wants_key.map(|was| !was));
-        let Some(head) = head_at(unread, at)? else { return Ok(Err(at)) };
+        *left = left.map(|left| left - 1);
+        *wants_key = wants_key.map(|was| !was);
+        let Some(head) = unread.cbor_head(at)? else { return Ok(Err(at)) };
         let is_too_long = (BYTES..=MAP).contains(&head.major)
             && !head.is_indefinite()
             && head.argument > largest.min(1 << 32) as u64;
@@ -104,9 +72,9 @@ pub(super) fn scan(unread: Unread<'_>, largest: usize) -> Result<Scan, NeedMore>
         Err(fault) => return Ok(Scan::Damaged(fault)),
     };
     let is_sound = match Opening::of(&unread.bytes[..end]) {
-        Some(own) => {
-            !has_envelope_in_its_name(&unread.bytes[..end], &own)
-                && !has_swallowed_the_next(unread, end, &own, largest)?
+        Some(opening) => {
+            !has_envelope_in_its_name(&unread.bytes[..end], &opening)
+                && !has_swallowed_the_next(unread, end, &opening, largest)?
         }
         // Text with a damaged first byte can pass for a small map.
         None => {
@@ -122,8 +90,8 @@ pub(super) fn scan(unread: Unread<'_>, largest: usize) -> Result<Scan, NeedMore>
 }
 
 /// The offset of the last place in `item`, but for its start, that begins as `item` does.
-fn second_opening(item: &[u8], own: &Opening) -> Option<usize> {
-    match own {
+fn second_opening(item: &[u8], opening: &Opening) -> Option<usize> {
+    match opening {
         Opening::Cbor(bytes) => memmem::rfind(&item[1..], bytes).map(|at| at + 1),
         _ => None,
     }
@@ -135,8 +103,8 @@ fn has_envelope_inside(item: &[u8]) -> bool {
 }
 
 /// A message that is cut within its first name takes the rest of that from the next.
-fn has_envelope_in_its_name(item: &[u8], own: &Opening) -> bool {
-    let Opening::Cbor(bytes) = own else { return false };
+fn has_envelope_in_its_name(item: &[u8], opening: &Opening) -> bool {
+    let Opening::Cbor(bytes) = opening else { return false };
     let whole = Unread { bytes: item, is_all: true };
     let first = if item.starts_with(MAGIC) { MAGIC.len() + 1 } else { 1 };
     (first..bytes.len()).any(|at| Opening::is_cbor_envelope(whole, at) == Ok(true))
@@ -146,13 +114,13 @@ fn has_envelope_in_its_name(item: &[u8], own: &Opening) -> bool {
 fn has_swallowed_the_next(
     unread: Unread<'_>,
     end: usize,
-    own: &Opening,
+    opening: &Opening,
     largest: usize,
 ) -> Result<bool, NeedMore> {
-    let Some(inner) = second_opening(&unread.bytes[..end], own) else {
-        return reaches_into_opening(unread, end, own);
+    let Some(inner) = second_opening(&unread.bytes[..end], opening) else {
+        return reaches_into_opening(unread, end, opening);
     };
-    if unread.get(end)?.is_some() && !own.is_at(unread, end)? {
+    if unread.get(end)?.is_some() && !opening.is_at(unread, end)? {
         return Ok(true);
     }
     let is_envelope_in_envelope = unread.bytes[..inner].ends_with(b"contents");
@@ -161,8 +129,12 @@ fn has_swallowed_the_next(
 }
 
 /// Whether an opening starts before `end` and goes on after it.
-fn reaches_into_opening(unread: Unread<'_>, end: usize, own: &Opening) -> Result<bool, NeedMore> {
-    let Opening::Cbor(bytes) = own else { return Ok(false) };
+fn reaches_into_opening(
+    unread: Unread<'_>,
+    end: usize,
+    opening: &Opening,
+) -> Result<bool, NeedMore> {
+    let Opening::Cbor(bytes) = opening else { return Ok(false) };
     for at in end.saturating_sub(bytes.len() - 1).max(1)..end {
         if unread.has(at, bytes)? {
             return Ok(true);
@@ -173,8 +145,8 @@ fn reaches_into_opening(unread: Unread<'_>, end: usize, own: &Opening) -> Result
 
 /// Whether a sound map is cut in the same way whatever follows it.
 pub(super) fn is_unmistakable(item: &[u8]) -> bool {
-    let Some(own) = Opening::of(item) else { return false };
+    let Some(opening) = Opening::of(item) else { return false };
     let unfinished = Unread { bytes: item, is_all: false };
-    second_opening(item, &own).is_none()
-        && reaches_into_opening(unfinished, item.len(), &own) == Ok(false)
+    second_opening(item, &opening).is_none()
+        && reaches_into_opening(unfinished, item.len(), &opening) == Ok(false)
 }

@@ -24,7 +24,9 @@ pub(super) fn header(unread: Unread<'_>, at: usize) -> Result<Option<(usize, usi
 
 /// The bytes start after the line break that opens the first header.
 pub(super) fn scan(unread: Unread<'_>) -> Result<Scan, NeedMore> {
-    let (mut at, mut chunks, mut opening) = (0, Vec::new(), None);
+    let mut at = 0;
+    let mut chunks = Vec::new();
+    let mut opening = None;
     while let Some((size, start)) = header(unread, at)? {
         let end = start.saturating_add(size);
         if unread.get(end)? != Some(b'\n') {

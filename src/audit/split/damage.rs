@@ -11,8 +11,8 @@ impl Splitter {
     /// The length of the damaged message that the bytes start with. It takes time in step with that.
     pub(in crate::audit) fn end_of_damage(&self, unread: Unread<'_>) -> Result<usize, NeedMore> {
         let mut at = after_declaration(unread)?;
-        let own = Opening::read(unread, at)?;
-        let openings: Vec<&Opening> = self.opening.iter().chain(&own).collect();
+        let of_damaged = Opening::read(unread, at)?;
+        let openings: Vec<&Opening> = self.opening.iter().chain(&of_damaged).collect();
         let start = at;
         loop {
             at += 1;
@@ -96,14 +96,17 @@ fn is_object_out_of_place(unread: Unread<'_>, at: usize) -> Result<bool, NeedMor
         [name @ .., b':'] => name.trim_ascii_end().ends_with(b"\""),
         _ => before.ends_with(b",") || before.ends_with(b"["),
     };
-    Ok(!is_value
-        && matches!(Opening::read(unread, at)?, Some(Opening::Json(name)) if name[1].is_ascii_alphabetic()))
+    if is_value {
+        return Ok(false);
+    }
+    let opening = Opening::read(unread, at)?;
+    Ok(matches!(opening, Some(Opening::Json(name)) if name[1].is_ascii_alphabetic()))
 }
 
 /// The openings that are at hand may be damaged ones, or those of a damaged message's parts.
 fn is_usual_xml(unread: Unread<'_>, at: usize) -> Result<bool, NeedMore> {
     let is_root = match Opening::read(unread, at)? {
-        Some(own) if own.is_xml_notification() => {
+        Some(opening) if opening.is_xml_notification() => {
             let end = unread.skip(at, |byte| !is_space(byte) && byte != b'>')?;
             unread.get(end)?.is_some_and(is_space)
         }

@@ -4,6 +4,7 @@ use memchr::memmem;
 
 use super::opening::Opening;
 use super::{Content, Form, NeedMore, Scan, Unread, is_cut_whole};
+use crate::wire::events::data_in;
 
 const STARTS: [&[u8]; 2] = [b"data: {", b"data: <"];
 
@@ -18,11 +19,6 @@ fn line(unread: Unread<'_>, at: usize) -> Result<(&[u8], usize), NeedMore> {
     Ok((line.strip_suffix(b"\r").unwrap_or(line), next))
 }
 
-pub(super) fn data_in(line: &[u8]) -> Option<&[u8]> {
-    let data = line.strip_prefix(b"data:")?;
-    Some(data.strip_prefix(b" ").unwrap_or(data))
-}
-
 /// A comment or another field. One that looks like data is a damaged line, and must be counted.
 fn is_aside(line: &[u8]) -> bool {
     let fields: [&[u8]; 4] = [b":", b"event:", b"id:", b"retry:"];
@@ -34,16 +30,21 @@ fn looks_like_data(line: &[u8]) -> bool {
         || memmem::find(line, b"\":").is_some()
 }
 
+fn starts_with_field(unread: Unread<'_>) -> Result<bool, NeedMore> {
+    for field in [&b"data:"[..], b":", b"event:", b"id:", b"retry:"] {
+        if unread.has(0, field)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
 pub(super) fn scan(unread: Unread<'_>, form: Form) -> Result<Scan, NeedMore> {
     if form == Form::Unknown && unread.has(0, b"HTTP/")? {
         return http_head(unread);
     }
     // Only a line that may be an event's is searched for its end.
-    let mut is_field = false;
-    for field in [&b"data:"[..], b":", b"event:", b"id:", b"retry:"] {
-        is_field = is_field || unread.has(0, field)?;
-    }
-    if !is_field {
+    if !starts_with_field(unread)? {
         return Ok(Scan::Damaged(0));
     }
     let (first, mut at) = line(unread, 0)?;
@@ -55,17 +56,18 @@ pub(super) fn scan(unread: Unread<'_>, form: Form) -> Result<Scan, NeedMore> {
             Scan::Damaged(at)
         });
     };
-    let (mut message, opening) = (data.to_vec(), Opening::of(data));
+    let mut message = data.to_vec();
+    let opening = Opening::of(data);
     loop {
-        let (own, next) = line(unread, at)?;
-        match data_in(own) {
+        let (text, next) = line(unread, at)?;
+        match data_in(text) {
             // The blank line before the next event was damaged.
             Some(data) if begins_another(&message, opening.as_ref(), data) => break,
             Some(data) => {
                 message.push(b'\n');
                 message.extend_from_slice(data);
             }
-            None if is_aside(own) => {}
+            None if is_aside(text) => {}
             None => break,
         }
         at = next;
@@ -100,7 +102,7 @@ fn http_head(unread: Unread<'_>) -> Result<Scan, NeedMore> {
     loop {
         match line(unread, at)? {
             ([], next) => return Ok(Scan::Sound(Content::Nothing, next, Form::Unknown)),
-            (own, _) if may_be_a_message(own) => {
+            (text, _) if may_be_a_message(text) => {
                 return Ok(Scan::Damaged(at));
             }
             (_, next) => at = next,

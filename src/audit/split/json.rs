@@ -4,7 +4,9 @@ use super::opening::Opening;
 use super::{Content, Form, NeedMore, Scan, Unread, is_blank};
 
 pub(super) fn scan(unread: Unread<'_>) -> Result<Scan, NeedMore> {
-    let (mut at, mut depth, mut is_one_line) = (0, 0_usize, true);
+    let mut at = 0;
+    let mut depth = 0_usize;
+    let mut is_one_line = true;
     // The last byte that was not white space. The object stands where a value is expected.
     let mut before = b':';
     while let Some(byte) = unread.get(at)? {
@@ -14,13 +16,22 @@ pub(super) fn scan(unread: Unread<'_>) -> Result<Scan, NeedMore> {
             _ if is_blank(byte) => {}
             _ if before == b'"' && !matches!(byte, b':' | b',' | b'}' | b']') => break,
             b'"' => match end_of_string(unread, at)? {
-                Ok(end) => (at, before) = (end, b'"'),
+                Ok(end) => {
+                    at = end;
+                    before = b'"';
+                }
                 Err(fault) => return Ok(Scan::Damaged(fault)),
             },
             b'{' | b'[' if !matches!(before, b':' | b',' | b'[') => break,
-            b'{' | b'[' => (depth, before) = (depth + 1, byte),
+            b'{' | b'[' => {
+                depth += 1;
+                before = byte;
+            }
             b'}' | b']' if depth == 1 => return ended(unread, at, is_one_line),
-            b'}' | b']' => (depth, before) = (depth - 1, byte),
+            b'}' | b']' => {
+                depth -= 1;
+                before = byte;
+            }
             _ => before = byte,
         }
     }
@@ -47,7 +58,7 @@ fn ended(unread: Unread<'_>, end: usize, is_one_line: bool) -> Result<Scan, Need
         Some(b'\n') | None if is_one_line => Form::Lines,
         Some(b'\n' | b'{' | 0xef) | None => Form::Blocks,
         Some(_) => match Opening::of(&unread.bytes[..end]) {
-            Some(own) if own.is_damaged_at(unread, next)? => Form::Blocks,
+            Some(opening) if opening.is_damaged_at(unread, next)? => Form::Blocks,
             _ => return Ok(Scan::Damaged(next)),
         },
     };

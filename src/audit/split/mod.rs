@@ -12,6 +12,7 @@ mod opening;
 mod xml;
 
 use self::opening::Opening;
+use crate::canonical::cbor::Head;
 use crate::canonical::xml::END_OF_MESSAGE;
 use crate::canonical::{UTF8_BOM, is_space};
 
@@ -61,6 +62,16 @@ impl Unread<'_> {
             return Err(NeedMore);
         }
         Ok(rest.starts_with(wanted))
+    }
+
+    /// The head of the CBOR item at `at`, or `None` if it is malformed or the file ends in it.
+    fn cbor_head(self, at: usize) -> Result<Option<Head>, NeedMore> {
+        const LONGEST: usize = 9;
+        let rest = self.bytes.get(at..).unwrap_or_default();
+        match Head::read(rest) {
+            None if rest.len() < LONGEST && !self.is_all => Err(NeedMore),
+            head => Ok(head),
+        }
     }
 
     /// The first offset from `at` on whose byte is not one to `pass`.
@@ -128,9 +139,10 @@ impl Splitter {
         }
         // Each of many damaged messages could make a scan run on through all the others.
         let is_in_debt = self.wasted > self.consumed.saturating_mul(8).saturating_add(1 << 16);
-        let window = match is_in_debt {
-            true => Unread { bytes: &unread.bytes[..self.end_of_damage(unread)?], is_all: true },
-            false => unread,
+        let window = if is_in_debt {
+            Unread { bytes: &unread.bytes[..self.end_of_damage(unread)?], is_all: true }
+        } else {
+            unread
         };
         let scan = match self.scan(window, largest) {
             Err(NeedMore) if unread.bytes.len() > largest => Scan::Damaged(largest),
@@ -187,9 +199,12 @@ impl Splitter {
             Form::Chunks => bytes.strip_suffix(b"##\n").unwrap_or(bytes),
             _ => bytes.trim_ascii_end(),
         };
-        let ends_line = matches!(self.form, Form::Unknown | Form::Lines)
-            && !message.contains(&b'\n')
-            && (self.form == Form::Lines || bytes.ends_with(b"\n"));
+        let is_one_line = || !message.contains(&b'\n');
+        let ends_line = match self.form {
+            Form::Lines => is_one_line(),
+            Form::Unknown => is_one_line() && bytes.ends_with(b"\n"),
+            _ => false,
+        };
         Piece { content: Content::InPlace(message.len()), length: bytes.len(), ends_line }
     }
 }

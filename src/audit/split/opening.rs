@@ -1,6 +1,7 @@
 //! How a message begins: its first name. The next one most likely begins in the same way.
 
-use super::{NeedMore, Unread, cbor};
+use super::{NeedMore, Unread};
+use crate::canonical::cbor::{MAGIC, MAP, TEXT, UNSIGNED};
 use crate::canonical::is_space;
 
 /// No name that tells messages apart is longer.
@@ -24,6 +25,32 @@ pub(super) enum Opening {
 
 fn ends_xml_name(byte: u8) -> bool {
     is_space(byte) || matches!(byte, b'>' | b'/')
+}
+
+/// The offset after a map's first key, if that is a name with its module, or a SID.
+fn end_of_first_cbor_key(unread: Unread<'_>) -> Result<Option<usize>, NeedMore> {
+    /// RFC 9595 assigns no SID below this.
+    const LOWEST_SID: u64 = 1000;
+    let start = if unread.has(0, MAGIC)? { MAGIC.len() } else { 0 };
+    let Some(map) = unread.cbor_head(start)?.filter(|head| head.major == MAP) else {
+        return Ok(None);
+    };
+    let Some(key) = unread.cbor_head(start + map.size)? else { return Ok(None) };
+    let name = start + map.size + key.size;
+    Ok(match (key.major, key.argument) {
+        (UNSIGNED, LOWEST_SID..) => Some(name),
+        (TEXT, length @ 1..256) => {
+            let end = name + length as usize;
+            let is_whole = unread.get(end - 1)?.is_some();
+            (is_whole && is_qualified_name(&unread.bytes[name..end])).then_some(end)
+        }
+        _ => None,
+    })
+}
+
+fn is_qualified_name(name: &[u8]) -> bool {
+    name.contains(&b':')
+        && name.iter().all(|byte| byte.is_ascii_alphanumeric() || b":-_.@".contains(byte))
 }
 
 impl Opening {
@@ -51,7 +78,7 @@ impl Opening {
                 let end = near.skip(1, |byte| !ends_xml_name(byte))?;
                 (end > 1 && near.get(end)?.is_some()).then(|| Self::Xml(rest[..end].to_vec()))
             }
-            Some(_) => cbor::end_of_first_name(near)?.map(|end| Self::Cbor(rest[..end].to_vec())),
+            Some(_) => end_of_first_cbor_key(near)?.map(|end| Self::Cbor(rest[..end].to_vec())),
             None => None,
         })
     }

@@ -55,7 +55,9 @@ impl Scanner<'_> {
         self.at += 1;
         if byte == b'\n' {
             self.is_one_line = false;
-            if let (Some(root), false) = (&self.root, self.has_markers) {
+            if !self.has_markers
+                && let Some(root) = &self.root
+            {
                 // What came last may have been an inner element of a damaged notification.
                 let last = self
                     .last
@@ -105,14 +107,15 @@ impl Scanner<'_> {
                 (b'<', _) => return Err(Stop::Damaged),
                 (b'>', None) => return Ok(()),
                 (byte @ (b'"' | b'\''), None) => quote = Some(byte),
-                (byte, Some(own)) if byte == own => quote = None,
+                (byte, Some(opener)) if byte == opener => quote = None,
                 _ => {}
             }
         }
     }
 
     fn root_element(&mut self) -> Result<(), Stop> {
-        let (mut depth, mut root_name) = (0_usize, &[][..]);
+        let mut depth = 0_usize;
+        let mut root_name: &[u8] = &[];
         loop {
             while self.unread.get(self.at)? != Some(b'<') {
                 if !is_space(self.next()?) && depth == 0 {
@@ -121,7 +124,8 @@ impl Scanner<'_> {
             }
             if self.at > 0 && self.unread.has(self.at, b"<?xml ")? {
                 return Err(Stop::Damaged);
-            } else if self.section()? {
+            }
+            if self.section()? {
                 continue;
             }
             let start = self.at;
@@ -140,7 +144,9 @@ impl Scanner<'_> {
                 root_name = name.unwrap_or_default();
                 self.root = Opening::of(tag);
             }
-            depth += usize::from(!tag.ends_with(b"/>"));
+            if !tag.ends_with(b"/>") {
+                depth += 1;
+            }
             if depth == 0 {
                 return Ok(());
             }
@@ -155,7 +161,8 @@ impl Scanner<'_> {
             self.at = self.unread.skip(end, pass)?;
             if matches!(self.unread.get(self.at)?, Some(b'\n' | b']') | None) {
                 return Ok(end);
-            } else if self.unread.has(self.at, b"<?xml ")? || !self.section()? {
+            }
+            if self.unread.has(self.at, b"<?xml ")? || !self.section()? {
                 return Err(Stop::Damaged);
             }
             end = self.at;
@@ -175,7 +182,8 @@ impl Scanner<'_> {
     fn ending(&mut self) -> Result<Scan, Stop> {
         let stays_on_line = self.is_one_line && !self.has_markers;
         let pass = if stays_on_line { is_blank } else { is_space };
-        let (root, end_of_root) = (self.root.take(), self.at);
+        let root = self.root.take();
+        let end_of_root = self.at;
         let end = match self.end_of_trailer(pass) {
             Err(Stop::Damaged) => end_of_root,
             end => end?,

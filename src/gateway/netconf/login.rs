@@ -10,8 +10,8 @@ use crate::error::printable;
 use crate::gateway::settings::Secret;
 use crate::transport::client::promptly;
 use crate::transport::client::ssh::SshClient;
+use crate::transport::listener::Peer;
 use crate::transport::netconf::ssh::{Backend, Stream};
-use crate::transport::socket::Peer;
 
 pub(super) struct Login {
     context: Arc<Context>,
@@ -20,6 +20,15 @@ pub(super) struct Login {
     device: Option<Arc<SshClient>>,
     /// The name and key that it logged in with, unless that was by password.
     key: Option<(String, PublicKey)>,
+}
+
+/// Whether the client has proved who it is by the time that the device is asked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Attempt {
+    /// It has given a password, which only the device can check.
+    Guess,
+    /// It has shown that it has a listed key.
+    Proven,
 }
 
 impl Login {
@@ -44,13 +53,20 @@ impl Login {
         Ok(is_in.then_some(device))
     }
 
-    /// `is_guess` says that the client has not proved who it is yet.
-    async fn log_in(&mut self, name: &str, account: &str, secret: &Secret, is_guess: bool) -> bool {
+    async fn log_in(
+        &mut self,
+        name: &str,
+        account: &str,
+        secret: &Secret,
+        attempt: Attempt,
+    ) -> bool {
         let context = Arc::clone(&self.context);
-        let (address, user) = (self.peer.address, printable(name));
+        let address = self.peer.address;
+        let user = printable(name);
+        let is_guess = attempt == Attempt::Guess;
         // The lockout is read and written within the turn, so that guessing in parallel gains little.
         let _turn = context.logins.acquire().await;
-        if is_guess && context.door.is_locked_out(address) {
+        if is_guess && context.throttle.is_locked_out(address) {
             context.shared.count(|counters| counters.logins_refused += 1);
             return false;
         }
@@ -58,7 +74,7 @@ impl Login {
         let outcome = promptly(self.connect(account, secret, &mut was_sent)).await;
         // Some devices refuse a password by hanging up.
         if is_guess && was_sent && !matches!(outcome, Ok(Some(_))) {
-            context.door.count_failure(address);
+            context.throttle.count_failure(address);
         }
         match outcome {
             Ok(Some(device)) => {
@@ -82,14 +98,15 @@ impl Login {
 
 impl Backend for Login {
     async fn by_password(&mut self, name: &str, password: &str) -> bool {
-        self.log_in(name, name, &Secret::Password(password.to_owned()), true).await
+        self.log_in(name, name, &Secret::Password(password.to_owned()), Attempt::Guess).await
     }
 
     fn knows_key(&self, name: &str, key: &PublicKey) -> bool {
         let is_known = self.context.shared.roster().user(name, key).is_some();
         if !is_known {
             // It is no refused login: clients offer every key that they have.
-            let (address, user) = (self.peer.address, printable(name));
+            let address = self.peer.address;
+            let user = printable(name);
             tracing::info!(%address, user, "an SSH key is not listed for this user");
         }
         is_known
@@ -98,7 +115,7 @@ impl Backend for Login {
     async fn by_key(&mut self, name: &str, key: &PublicKey) -> bool {
         let roster = self.context.shared.roster();
         let Some(user) = roster.user(name, key) else { return false };
-        let is_in = self.log_in(name, &user.account, &user.secret, false).await;
+        let is_in = self.log_in(name, &user.account, &user.secret, Attempt::Proven).await;
         self.key = is_in.then(|| (name.to_owned(), key.clone()));
         is_in
     }
@@ -106,7 +123,8 @@ impl Backend for Login {
     fn session(&self, stream: Stream) -> impl Future<Output = bool> + Send + 'static {
         // A user whom a reload has removed starts no more sessions on an old connection.
         let is_listed = self.key.as_ref().is_none_or(|(name, key)| self.knows_key(name, key));
-        let (context, device) = (Arc::clone(&self.context), self.device.clone());
+        let context = Arc::clone(&self.context);
+        let device = self.device.clone();
         let client = self.peer.address;
         async move {
             match device {

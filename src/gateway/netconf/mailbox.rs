@@ -40,7 +40,8 @@ impl<T: AsRef<[u8]>> Mailbox<T> {
                     let cost = message.as_ref().len() + OVERHEAD;
                     state.bytes += cost;
                     state.messages.push_back((message, cost));
-                    return self.changed.notify_waiters();
+                    self.changed.notify_waiters();
+                    return;
                 }
             }
             changed.await;
@@ -57,7 +58,8 @@ impl<T: AsRef<[u8]>> Mailbox<T> {
                     state.bytes -= cost;
                     self.changed.notify_waiters();
                     return Some(message);
-                } else if state.is_closed {
+                }
+                if state.is_closed {
                     return None;
                 }
             }

@@ -6,11 +6,11 @@
 mod amend;
 mod login;
 mod mailbox;
-mod opening;
 mod outbox;
 mod peer;
 mod pending;
 mod session;
+mod start_tag;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -25,11 +25,9 @@ use self::amend::Offer;
 use self::login::Login;
 use super::shared::Shared;
 use super::{GRACE, unusable};
-use crate::transport::door::Door;
-use crate::transport::listener::{Admission, accept, listen};
+use crate::transport::listener::{Admission, Socket, Throttle, Timeouts, accept, listen};
 use crate::transport::netconf::ssh;
-use crate::transport::socket::Socket;
-use crate::transport::{Pool, credentials};
+use crate::transport::{BlockingPool, credentials};
 use crate::{Carrier, Error, Result, Subscriber, SubscriberBuilder};
 
 const MOST_CONNECTIONS: usize = 200;
@@ -42,8 +40,9 @@ const PATIENCE: Duration = Duration::from_secs(600);
 /// OpenSSH starts to refuse connections once ten have not logged in yet.
 const LOGINS_AT_ONCE: usize = 8;
 
+/// Where the gateway listens and where the device is, each with the file of its SSH host key.
 #[derive(Debug)]
-pub(super) struct Plan {
+pub(super) struct Endpoints {
     pub address: SocketAddr,
     pub host_key: PathBuf,
     pub upstream: String,
@@ -62,13 +61,13 @@ struct Context {
     carrier: Carrier,
     upstream: SubscriberBuilder,
     upstream_host_key: PathBuf,
-    door: Arc<Door>,
+    throttle: Arc<Throttle>,
     logins: Semaphore,
     /// Apart from each other, so that a slow key delays no reply, and a costly filter nothing
     /// but other filters.
-    signing: Pool,
-    filtering: Pool,
-    amending: Pool,
+    signing: BlockingPool,
+    filtering: BlockingPool,
+    amending: BlockingPool,
     stopping: watch::Sender<bool>,
 }
 
@@ -79,12 +78,12 @@ impl Context {
 }
 
 impl Proxy {
-    pub async fn bind(shared: Arc<Shared>, plan: Plan, carrier: Carrier) -> Result<Self> {
-        let upstream = Subscriber::builder(&plan.upstream).ok();
+    pub async fn bind(shared: Arc<Shared>, endpoints: Endpoints, carrier: Carrier) -> Result<Self> {
+        let upstream = Subscriber::builder(&endpoints.upstream).ok();
         let Some(upstream) = upstream.filter(SubscriberBuilder::is_netconf_without_user) else {
             return Err(unusable("the upstream is netconf://HOST[:PORT], with no user"));
         };
-        let pinned = plan.upstream_host_key;
+        let pinned = endpoints.upstream_host_key;
         std::fs::read(&pinned).map_err(|error| Error::file(&pinned, error))?;
         if upstream.known_host(&pinned).is_empty() {
             let message = format!(
@@ -93,20 +92,20 @@ impl Proxy {
             );
             return Err(unusable(message).about(pinned.display()));
         }
-        let config = ssh::ssh_config(credentials::ssh_host_key(&plan.host_key)?);
+        let config = ssh::ssh_config(credentials::ssh_host_key(&endpoints.host_key)?);
         let context = Context {
             shared,
             carrier,
             upstream,
             upstream_host_key: pinned,
-            door: Door::new(FAILED_LOGINS, LOCKOUT),
+            throttle: Throttle::new(FAILED_LOGINS, LOCKOUT),
             logins: Semaphore::new(LOGINS_AT_ONCE),
-            signing: Pool::new(8),
-            filtering: Pool::new(4),
-            amending: Pool::new(4),
+            signing: BlockingPool::new(8),
+            filtering: BlockingPool::new(4),
+            amending: BlockingPool::new(4),
             stopping: watch::Sender::new(false),
         };
-        Ok(Self { listener: listen(plan.address).await?, config, context: Arc::new(context) })
+        Ok(Self { listener: listen(endpoints.address).await?, config, context: Arc::new(context) })
     }
 
     pub fn address(&self) -> Option<SocketAddr> {
@@ -116,10 +115,9 @@ impl Proxy {
     pub async fn run(self, shutdown: impl Future<Output = ()>) {
         let Self { listener, config, context } = self;
         let admission = Admission {
-            door: Arc::clone(&context.door),
+            throttle: Arc::clone(&context.throttle),
             places: Arc::new(Semaphore::new(MOST_CONNECTIONS)),
-            login_timeout: LOGIN_TIMEOUT,
-            patience: PATIENCE,
+            timeouts: Timeouts { login: LOGIN_TIMEOUT, write: PATIENCE },
         };
         let serve = |socket: Socket| {
             let login = Login::new(Arc::clone(&context), socket.peer.clone());

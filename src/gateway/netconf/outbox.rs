@@ -14,6 +14,7 @@ use crate::canonical::xml::END_OF_MESSAGE;
 use crate::gateway::counters::Loss;
 use crate::gateway::shared::Shared;
 use crate::transport::{io_error, protocol_error};
+use crate::wire::netconf::Framing;
 use crate::{Error, Result};
 
 /// How long the device is left unread for a client that takes nothing from its full outbox.
@@ -71,7 +72,8 @@ impl Outbox {
             let before = self.progress.load(Ordering::Relaxed);
             if timeout(PATIENCE, &mut putting).await.is_ok() {
                 return Ok(());
-            } else if self.progress.load(Ordering::Relaxed) == before {
+            }
+            if self.progress.load(Ordering::Relaxed) == before {
                 return Err(does_not_read());
             }
         }
@@ -85,7 +87,9 @@ impl Outbox {
     pub async fn write_to(&self, mut client: Writer) -> Result<()> {
         while let Some(mut outgoing) = self.messages.take().await {
             let marker = END_OF_MESSAGE.as_bytes();
-            if !client.is_chunked && memchr::memmem::find(&outgoing.bytes, marker).is_some() {
+            if client.framing == Framing::EndOfMessage
+                && memchr::memmem::find(&outgoing.bytes, marker).is_some()
+            {
                 return Err(protocol_error("a message holds the marker that NETCONF 1.0 ends at"));
             }
             for piece in client.framed(&outgoing.bytes).chunks(64 << 10) {

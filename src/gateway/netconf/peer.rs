@@ -6,9 +6,10 @@ use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 
 use super::amend::{self, Offer};
 use crate::Result;
-use crate::transport::netconf::framing::{Framer, frame};
-use crate::transport::netconf::hello;
+use crate::transport::netconf::hello::{self, Role};
+use crate::transport::netconf::read_message;
 use crate::transport::{io_error, protocol_error};
+use crate::wire::netconf::{Framer, Framing};
 
 pub(super) struct Peer<'a> {
     pub from: Reader<'a>,
@@ -22,7 +23,7 @@ pub(super) struct Reader<'a> {
 
 pub(super) struct Writer {
     pub stream: Pin<Box<dyn AsyncWrite + Send>>,
-    pub is_chunked: bool,
+    pub framing: Framing,
 }
 
 impl<'a> Peer<'a> {
@@ -34,27 +35,27 @@ impl<'a> Peer<'a> {
     ) -> Self {
         Self {
             from: Reader { stream: Box::pin(from), framer: Framer::new(largest) },
-            to: Writer { stream: Box::pin(to), is_chunked: false },
+            to: Writer { stream: Box::pin(to), framing: Framing::EndOfMessage },
         }
     }
 
-    fn set_chunked(&mut self, is_chunked: bool) {
-        self.from.framer.is_chunked = is_chunked;
-        self.to.is_chunked = is_chunked;
+    fn set_framing(&mut self, framing: Framing) {
+        self.from.framer.set_framing(framing);
+        self.to.framing = framing;
     }
 }
 
 impl Reader<'_> {
     /// The next message, or `None` at the end. It is safe to cancel.
     pub async fn next(&mut self) -> Result<Option<Vec<u8>>> {
-        self.framer.read(&mut self.stream).await
+        read_message(&mut self.framer, &mut self.stream).await
     }
 }
 
 impl Writer {
     pub fn framed(&self, message: &[u8]) -> Vec<u8> {
         let mut wire = Vec::with_capacity(message.len() + 32);
-        frame(self.is_chunked, message, &mut wire);
+        self.framing.frame(message, &mut wire);
         wire
     }
 
@@ -74,15 +75,18 @@ pub(super) async fn greet(
     let upward = async {
         let hello = client.from.next().await?.ok_or_else(|| lacking("client"))?;
         device.to.write(&amend::client_hello(&hello)).await?;
-        hello::read(&hello, false)
+        hello::read(&hello, Role::Client)
     };
     let downward = async {
         let hello = device.from.next().await?.ok_or_else(|| lacking("device"))?;
         client.to.write(&amend::device_hello(&hello, offer)).await?;
-        hello::read(&hello, true)
+        hello::read(&hello, Role::Server)
     };
-    let (client_knows_chunks, device_knows_chunks) = tokio::try_join!(upward, downward)?;
-    client.set_chunked(client_knows_chunks && device_knows_chunks);
-    device.set_chunked(device_knows_chunks);
+    let (client_offers, device_offers) = tokio::try_join!(upward, downward)?;
+    // The device is always offered chunks, and the client is offered them only if the device has them.
+    device.set_framing(device_offers);
+    if device_offers == Framing::Chunked {
+        client.set_framing(client_offers);
+    }
     Ok(())
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use tokio::sync::oneshot;
 
 use super::amend::Amendment;
-use super::opening::Opening;
+use super::start_tag::StartTag;
 
 /// Past this the oldest is forgotten, and its reply passes untouched.
 const MOST_REQUESTS: usize = 65_536;
@@ -25,7 +25,7 @@ pub(super) struct Pending(VecDeque<(Option<Digest>, Handling)>);
 type Digest = [u8; 32];
 
 fn id_of(message: &[u8]) -> Option<Digest> {
-    Some(openssl::sha::sha256(Opening::of(message)?.message_id()?.as_bytes()))
+    Some(openssl::sha::sha256(StartTag::of(message)?.message_id()?.as_bytes()))
 }
 
 impl Pending {
@@ -43,7 +43,7 @@ impl Pending {
     /// A reply without an id is to the oldest request, since replies come in order (RFC 6241 section 4.5).
     pub fn settle(&mut self, reply: &[u8]) -> Handling {
         let id = id_of(reply);
-        let place = self.0.iter().position(|(own, _)| id.is_none() || *own == id);
+        let place = self.0.iter().position(|(request_id, _)| id.is_none() || *request_id == id);
         let settled = place.and_then(|place| self.0.remove(place));
         settled.map_or(Handling::Untouched, |(_, handling)| handling)
     }

@@ -20,10 +20,10 @@ use tokio::time::timeout;
 use super::Context;
 use super::amend::{self, Resolution, Treatment};
 use super::mailbox::Mailbox;
-use super::opening::{Opening, is_cut_short};
 use super::outbox::{Outbox, Outgoing, does_not_read};
 use super::peer::{Peer, Reader, Writer, greet};
 use super::pending::{Handling, Pending};
+use super::start_tag::{StartTag, is_cut_short};
 use crate::document::Numberer;
 use crate::gateway::counters::Loss;
 use crate::sync::lock;
@@ -31,6 +31,7 @@ use crate::transport::client::promptly;
 use crate::transport::client::ssh::SshClient;
 use crate::transport::netconf::ssh::Stream;
 use crate::transport::{io_error, protocol_error};
+use crate::wire::netconf::Framing;
 use crate::{ErrorKind, Result};
 
 const LARGEST_REQUEST: usize = 64 << 20;
@@ -153,8 +154,8 @@ impl Session<'_> {
                 self.is_ending.store(true, Ordering::Relaxed);
                 return self.send(to, &request, Handling::Untouched).await;
             }
-            Treatment::Amended(own) => {
-                return self.send(to, &request, Handling::Amended(own)).await;
+            Treatment::Amended(amendment) => {
+                return self.send(to, &request, Handling::Amended(amendment)).await;
             }
             Treatment::Probed(probes) => probes,
         };
@@ -162,18 +163,20 @@ impl Session<'_> {
         for (root, probe) in probes {
             let (withheld, answer) = oneshot::channel();
             self.send(to, &probe, Handling::Withheld(withheld)).await?;
-            let answer = timeout(REPLY_TIMEOUT, answer).await.ok().and_then(|own| own.ok());
-            answers
-                .push((root, answer.ok_or_else(|| protocol_error("the device does not answer"))?));
+            let Ok(Ok(answer)) = timeout(REPLY_TIMEOUT, answer).await else {
+                return Err(protocol_error("the device does not answer"));
+            };
+            answers.push((root, answer));
         }
         let offer = self.context.offer();
-        let (shared_request, filtering) = (Arc::new(request), &self.context.filtering);
+        let filtering = &self.context.filtering;
+        let shared_request = Arc::new(request);
         let request = Arc::clone(&shared_request);
         match filtering.run(move || amend::resolve(&request, &answers, offer)).await.flatten() {
             // All earlier replies are in the outbox, since the device has answered the probes.
             Some(Resolution::Answered(reply)) => self.deliver(reply).await,
-            Some(Resolution::Forwarded(request, own)) => {
-                self.send(to, &request, Handling::Amended(own)).await
+            Some(Resolution::Forwarded(request, amendment)) => {
+                self.send(to, &request, Handling::Amended(amendment)).await
             }
             None => self.send(to, &shared_request, Handling::Untouched).await,
         }
@@ -186,7 +189,8 @@ impl Session<'_> {
 
     /// The inner result says how the device ended. An outer error is the client's, and ends all at once.
     async fn read_device(&self, mut from: Reader<'_>) -> Result<Result<()>> {
-        let (counter, mut last_number) = (self.context.shared.new_counter(), 0_u32);
+        let counter = self.context.shared.new_counter();
+        let mut last_number = 0_u32;
         let mut stopping = self.context.stopping.subscribe();
         loop {
             let next = tokio::select! {
@@ -202,11 +206,11 @@ impl Session<'_> {
                     return Ok(Err(error.about("the device")));
                 }
             };
-            if !from.framer.is_chunked && is_cut_short(&message) {
+            if from.framer.framing() == Framing::EndOfMessage && is_cut_short(&message) {
                 return Ok(self.device_ended(&message));
             }
             let number = last_number.wrapping_add(1);
-            match Opening::of(&message).map(|opening| opening.name()) {
+            match StartTag::of(&message).map(|tag| tag.name()) {
                 Some(b"rpc-reply") => self.pass_reply(message).await?,
                 Some(b"notification" | b"envelope") => {
                     if self.pass_notification(message, number, counter).await? {
@@ -234,7 +238,8 @@ impl Session<'_> {
         if !trimmed.is_empty() && !is_comment {
             self.count_unfinished(rest);
             return Err(protocol_error("a message of the device's is cut short"));
-        } else if !self.is_ending.load(Ordering::Relaxed) {
+        }
+        if !self.is_ending.load(Ordering::Relaxed) {
             return Err(protocol_error("the device ended it"));
         }
         Ok(())
@@ -242,7 +247,7 @@ impl Session<'_> {
 
     fn count_unfinished(&self, rest: &[u8]) {
         // A reply may have secrets, and is the client's alone.
-        let name = Opening::of(rest).map(|opening| opening.name());
+        let name = StartTag::of(rest).map(|tag| tag.name());
         let kept = if matches!(name, Some(b"notification" | b"envelope")) { rest } else { &[] };
         self.reject(Loss::Unreadable, "it is cut short", kept);
     }
@@ -256,7 +261,10 @@ impl Session<'_> {
         self.has_reply.notify_one();
         match handling {
             Handling::Untouched => self.deliver(reply).await,
-            Handling::Withheld(to) => Ok(_ = to.send(reply)),
+            Handling::Withheld(to) => {
+                _ = to.send(reply);
+                Ok(())
+            }
             Handling::Amended(amendment) => {
                 let offer = self.context.offer();
                 let amend = move || amendment.apply(&reply, offer).unwrap_or(reply);
@@ -274,13 +282,16 @@ impl Session<'_> {
         counter: Numberer,
     ) -> Result<bool> {
         let Context { shared, carrier, upstream, signing, .. } = self.context;
-        let (shared, carrier, from) = (Arc::clone(shared), *carrier, upstream.authority());
+        let shared = Arc::clone(shared);
+        let carrier = *carrier;
+        let from = upstream.authority();
         let client = self.client;
         let sign = move || {
-            let (origin, message) = (&shared.roster().unlisted, message.trim_ascii_start());
+            let origin = &shared.roster().unlisted;
+            let message = message.trim_ascii_start();
             let relayed = shared.sign(origin, from, message, carrier, Some((number, counter)))?;
-            let (bytes, shared) = (relayed.bytes.into_owned(), Arc::clone(&shared));
-            Some((Outgoing::notification(bytes, shared, client), relayed.used_number))
+            let bytes = relayed.bytes.into_owned();
+            Some((Outgoing::notification(bytes, Arc::clone(&shared), client), relayed.used_number))
         };
         match signing.run(sign).await.flatten() {
             Some((outgoing, used_number)) => self.outbox.put(outgoing).await.map(|()| used_number),

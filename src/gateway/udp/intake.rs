@@ -9,8 +9,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use super::queues::{Queues, Received};
 use crate::gateway::counters::Loss;
 use crate::gateway::shared::Shared;
-use crate::transport::Reassembly;
-use crate::transport::udp::wire::Segment;
+use crate::wire::udp_notif::{Reassembly, Segment};
 
 /// How long a quiet socket is read before the clock and the request to stop are looked at.
 const LONGEST_WAIT: Duration = Duration::from_millis(100);
@@ -26,7 +25,9 @@ struct Intake<'a> {
 pub(super) fn run(shared: &Shared, queues: &Queues, socket: &UdpSocket) {
     let mut intake =
         Intake { shared, queues, reassembly: Reassembly::default(), started: Instant::now() };
-    let (mut buffer, mut stop_by, pause) = (vec![0; 1 << 16], None, pause_for(socket));
+    let mut buffer = vec![0; 1 << 16];
+    let mut stop_by = None;
+    let pause = pause_for(socket);
     loop {
         let is_quiet = match socket.recv_from(&mut buffer) {
             Ok((length, from)) => {
@@ -72,12 +73,14 @@ fn pause_for(socket: &UdpSocket) -> Duration {
 impl Intake<'_> {
     fn take(&mut self, from: SocketAddr, datagram: &[u8]) {
         if self.shared.roster().device(from.ip().to_canonical()).is_none() {
-            return self.shared.lose(Loss::UnknownSender, from, "no device has this address");
+            self.shared.lose(Loss::UnknownSender, from, "no device has this address");
+            return;
         }
         match self.reassembly.add(from, datagram, self.started.elapsed()) {
             Ok(None) => {}
             Ok(Some(payload)) => {
-                let ids = Segment::read(datagram).map(|own| (own.publisher, own.message));
+                let ids =
+                    Segment::read(datagram).map(|segment| (segment.publisher, segment.message));
                 self.queue(Received { from, ids, payload });
             }
             Err(error) => {

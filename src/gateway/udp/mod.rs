@@ -3,7 +3,6 @@
 //! One thread reads the socket and does nothing slow, so that the kernel drops little. A thread for
 //! each core takes turns at the devices' queues, signs, and sends.
 
-mod drops;
 mod intake;
 mod outlets;
 mod queues;
@@ -13,7 +12,6 @@ use std::net::{SocketAddr, UdpSocket};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
-pub(super) use self::drops::KernelDrops;
 use self::outlets::Outlets;
 use self::queues::Queues;
 use super::counters::Loss;
@@ -47,21 +45,20 @@ impl Relay {
     ) -> Result<Self> {
         if !(64..=65_507).contains(&segment_size) {
             return Err(unusable("the segment size is from 64 to 65507 bytes"));
-        } else if collector.port() == 0 || collector.ip().is_unspecified() {
+        }
+        if collector.port() == 0 || collector.ip().is_unspecified() {
             return Err(unusable(format!("{collector} cannot be a collector's address")));
         }
         let refused = |why| io_error(format!("cannot listen on {address}: {why}"));
         let socket = UdpSocket::bind(address).map_err(refused)?;
         let address = socket.local_addr().map_err(refused)?;
-        if is_own(collector, address) {
+        if would_loop(collector, address) {
             return Err(unusable(format!("{collector} is the gateway's own address")));
         }
         // Fleets send in bursts. The kernel grants as much of this as it is set to allow.
         _ = socket2::SockRef::from(&socket).set_recv_buffer_size(32 << 20);
         socket.set_nonblocking(true).map_err(refused)?;
-        if let Some(drops) = KernelDrops::of(&socket) {
-            _ = shared.kernel_drops.set(drops);
-        }
+        shared.count_drops_at(&socket);
         Ok(Self { shared, socket, address, outlets: Outlets::new(collector, segment_size) })
     }
 
@@ -71,7 +68,8 @@ impl Relay {
 
     pub fn start(self) -> Result<Running> {
         let Self { shared, socket, outlets, .. } = self;
-        let (queues, outlets) = (Arc::new(Queues::default()), Arc::new(outlets));
+        let queues = Arc::new(Queues::default());
+        let outlets = Arc::new(outlets);
         let mut running = Running { shared, queues, threads: Vec::new() };
         running.spawn("udp-intake", move |shared, queues| intake::run(shared, queues, &socket))?;
         for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
@@ -83,11 +81,11 @@ impl Relay {
     }
 }
 
-/// Whether what is sent to `collector` would come back to `own`, and go round for ever.
-fn is_own(collector: SocketAddr, own: SocketAddr) -> bool {
+/// Whether what is sent to `collector` would come back to `listening`, and go round for ever.
+fn would_loop(collector: SocketAddr, listening: SocketAddr) -> bool {
     let is_local = || UdpSocket::bind((collector.ip(), 0)).is_ok();
-    collector.port() == own.port()
-        && (collector.ip() == own.ip() || (own.ip().is_unspecified() && is_local()))
+    collector.port() == listening.port()
+        && (collector.ip() == listening.ip() || (listening.ip().is_unspecified() && is_local()))
 }
 
 impl Running {
@@ -96,7 +94,8 @@ impl Running {
         name: &str,
         job: impl FnOnce(&Shared, &Queues) + Send + 'static,
     ) -> Result<()> {
-        let (shared, queues) = (Arc::clone(&self.shared), Arc::clone(&self.queues));
+        let shared = Arc::clone(&self.shared);
+        let queues = Arc::clone(&self.queues);
         let thread = std::thread::Builder::new().name(name.to_owned());
         let thread = thread.spawn(move || job(&shared, &queues));
         self.threads.push(thread.map_err(|why| io_error(format!("cannot start a thread: {why}")))?);

@@ -10,10 +10,22 @@ use std::sync::{Arc, Mutex};
 
 use rustix::process::{Resource, getrlimit};
 
-use super::worker::Signed;
+use crate::Encoding;
 use crate::sync::lock;
 use crate::transport::udp::usual_source;
-use crate::transport::udp::wire::Segment;
+use crate::wire::udp_notif::Segment;
+
+/// A message that is ready for the collector.
+pub(super) struct Signed {
+    /// The device's socket.
+    pub from: SocketAddr,
+    /// The address to send it from, if the device has one of its own.
+    pub source: Option<IpAddr>,
+    /// The publisher id and the message id that it came with.
+    pub ids: (u32, u32),
+    pub encoding: Encoding,
+    pub bytes: Vec<u8>,
+}
 
 /// A device's socket, and the address that its messages leave from.
 type Key = (SocketAddr, IpAddr);

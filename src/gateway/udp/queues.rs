@@ -63,11 +63,11 @@ pub(super) struct Turn<'a> {
 
 impl State {
     fn has_room(&self, device: IpAddr, cost: usize) -> bool {
-        let own = self.devices.get(&device).map_or(0, |queue| queue.bytes);
+        let waiting = self.devices.get(&device).map_or(0, |queue| queue.bytes);
         match self.bytes + cost {
             total if total > TOTAL_BYTES => false,
-            total if total > TOTAL_BYTES / 2 => own + cost <= SHARE_BYTES,
-            _ => own == 0 || own + cost <= DEVICE_BYTES,
+            total if total > TOTAL_BYTES / 2 => waiting + cost <= SHARE_BYTES,
+            _ => waiting == 0 || waiting + cost <= DEVICE_BYTES,
         }
     }
 }
@@ -75,7 +75,8 @@ impl State {
 impl Queues {
     /// False if there is no room.
     pub fn push(&self, received: Received) -> bool {
-        let (device, cost) = (received.from.ip(), received.cost());
+        let device = received.from.ip();
+        let cost = received.cost();
         let mut state = lock(&self.state);
         if state.is_closed || !state.has_room(device, cost) {
             return false;
@@ -118,7 +119,8 @@ impl Queues {
         loop {
             if let Some(device) = state.line.pop_front() {
                 return Some(Turn { queues: self, device, left: TURN });
-            } else if state.is_closed {
+            }
+            if state.is_closed {
                 return None;
             }
             state.idle_threads += 1;
@@ -189,7 +191,12 @@ mod tests {
     fn devices_that_flood_fill_only_their_own_queues() {
         let queues = Queues::default();
         for flooder in 1..=20 {
-            let taken = (0..1000).filter(|id| queues.push(message(flooder, *id, 60_000))).count();
+            let mut taken = 0;
+            for id in 0..1000 {
+                if queues.push(message(flooder, id, 60_000)) {
+                    taken += 1;
+                }
+            }
             assert!((1..=DEVICE_BYTES / 60_000).contains(&taken));
         }
         assert!(lock(&queues.state).bytes <= TOTAL_BYTES);
@@ -200,7 +207,9 @@ mod tests {
     fn devices_take_turns_and_each_stays_in_order() {
         let queues = Queues::default();
         for (device, count) in [(1, 100), (2, 1)] {
-            (0..count).for_each(|id| assert!(queues.push(message(device, id, 1))));
+            for id in 0..count {
+                assert!(queues.push(message(device, id, 1)));
+            }
         }
         queues.close();
         let mut served = Vec::new();
@@ -209,7 +218,7 @@ mod tests {
         }
         let quiet = served.remove(TURN);
         assert_eq!(quiet.from, message(2, 0, 0).from);
-        assert!(served.into_iter().map(|own| own.ids.unwrap().1).eq(0..100));
+        assert!(served.into_iter().map(|received| received.ids.unwrap().1).eq(0..100));
         assert_eq!(lock(&queues.state).bytes, 0);
     }
 

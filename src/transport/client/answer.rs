@@ -30,6 +30,11 @@ pub(crate) fn leaves<const N: usize>(
 pub(super) fn complaint(answer: &[u8]) -> Option<String> {
     let [tag, app_tag, message] =
         leaves(answer, ["error-tag", "error-app-tag", "error-message"]).ok()?;
-    let tag = printable(&tag.map(|tag| app_tag.unwrap_or(tag))?);
-    Some(message.map_or_else(|| tag.clone(), |message| format!("{} ({tag})", printable(&message))))
+    // Without an `error-tag` it is no error. The application's tag says more, where there is one.
+    let tag = tag?;
+    let tag = printable(&app_tag.unwrap_or(tag));
+    match message {
+        Some(message) => Some(format!("{} ({tag})", printable(&message))),
+        None => Some(tag),
+    }
 }

@@ -51,9 +51,10 @@ impl Subscription {
 
     /// Only the data or events that this XPath expression selects.
     pub fn xpath(self, expression: &str) -> Self {
-        match self.input.contains_key("stream") {
-            true => self.with("stream-xpath-filter", json!(expression)),
-            false => self.with("ietf-yang-push:datastore-xpath-filter", json!(expression)),
+        if self.input.contains_key("stream") {
+            self.with("stream-xpath-filter", json!(expression))
+        } else {
+            self.with("ietf-yang-push:datastore-xpath-filter", json!(expression))
         }
     }
 

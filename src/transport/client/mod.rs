@@ -116,15 +116,16 @@ impl SubscriberBuilder {
 
     /// Connects, checks the server's key or certificate, and logs in.
     pub async fn connect(&self) -> Result<Subscriber> {
-        Ok(Subscriber(match (self.is_netconf, self.encoding) {
-            (true, None | Some(Encoding::Xml)) => {
+        let protocol = match self.encoding {
+            None | Some(Encoding::Xml) if self.is_netconf => {
                 Protocol::Netconf(Box::new(promptly(netconf::Client::connect(self)).await?))
             }
-            (false, None | Some(Encoding::Xml | Encoding::Json)) => {
+            None | Some(Encoding::Xml | Encoding::Json) if !self.is_netconf => {
                 Protocol::Restconf(Box::new(promptly(restconf::Client::connect(self)).await?))
             }
             _ => return Err(unusable("NETCONF carries XML, and RESTCONF carries XML or JSON")),
-        }))
+        };
+        Ok(Subscriber(protocol))
     }
 
     pub(crate) fn is_netconf_without_user(&self) -> bool {
@@ -141,9 +142,10 @@ impl SubscriberBuilder {
     }
 
     pub(crate) fn authority(&self) -> String {
-        match self.host.contains(':') {
-            true => format!("[{}]:{}", self.host, self.port),
-            false => format!("{}:{}", self.host, self.port),
+        if self.host.contains(':') {
+            format!("[{}]:{}", self.host, self.port)
+        } else {
+            format!("{}:{}", self.host, self.port)
         }
     }
 
@@ -153,7 +155,8 @@ impl SubscriberBuilder {
         // A quiet subscription is not to be told from a dead server otherwise.
         let probes = socket2::TcpKeepalive::new().with_time(Duration::from_secs(60));
         socket2::SockRef::from(&stream).set_tcp_keepalive(&probes).map_err(failed)?;
-        stream.set_nodelay(true).map_err(failed).map(|()| stream)
+        stream.set_nodelay(true).map_err(failed)?;
+        Ok(stream)
     }
 }
 
@@ -164,7 +167,7 @@ impl Subscriber {
         let shape =
             || unusable("a URL is netconf://[USER@]HOST[:PORT] or https://[USER@]HOST[:PORT]");
         let url: hyper::Uri = url.parse().map_err(|_| shape())?;
-        let (is_netconf, usual) = match url.scheme_str() {
+        let (is_netconf, usual_port) = match url.scheme_str() {
             Some("netconf" | "ssh") => (true, 830),
             Some("https" | "restconf") => (false, 443),
             _ => return Err(shape()),
@@ -178,7 +181,7 @@ impl Subscriber {
         Ok(SubscriberBuilder {
             is_netconf,
             host: authority.host().trim_matches(['[', ']']).to_owned(),
-            port: if has_port { authority.port_u16().ok_or_else(shape)? } else { usual },
+            port: if has_port { authority.port_u16().ok_or_else(shape)? } else { usual_port },
             user: user
                 .map(|user| percent_encoding::percent_decode_str(user).decode_utf8_lossy().into()),
             password: None,
@@ -202,7 +205,9 @@ impl Subscriber {
             Protocol::Netconf(client) => Some(promptly(client.get(root)).await?),
             Protocol::Restconf(client) => promptly(client.get(root)).await?,
         };
-        Ok(data.map(|data| answer::leaves(&data, [name])).transpose()?.and_then(|[value]| value))
+        let Some(data) = data else { return Ok(None) };
+        let [value] = answer::leaves(&data, [name])?;
+        Ok(value)
     }
 
     /// Establishes a subscription, and returns its id. Over RESTCONF a subscriber holds one at a
@@ -212,7 +217,8 @@ impl Subscriber {
             let Protocol::Netconf(client) = &mut self.0 else {
                 return Err(unusable("RFC 5277 is for NETCONF only"));
             };
-            return promptly(client.call(&terms.create_subscription()?)).await.map(|_| 0);
+            promptly(client.call(&terms.create_subscription()?)).await?;
+            return Ok(0);
         }
         let output = self.call(ESTABLISH, &terms.input()?).await?;
         let [id, uri] = answer::leaves(&output, ["id", "uri"])?;

@@ -10,9 +10,11 @@ use tokio::io::AsyncWriteExt;
 
 use super::ssh::SshClient;
 use super::{LARGEST, SubscriberBuilder, answer, unusable};
-use crate::transport::netconf::{framing::Framer, hello};
+use crate::transport::netconf::hello::{self, Role};
+use crate::transport::netconf::read_message;
 use crate::transport::reply::to_xml;
 use crate::transport::{NETCONF_NAMESPACE, credentials, io_error, protocol_error};
+use crate::wire::netconf::Framer;
 use crate::{Error, ErrorKind, Result};
 
 pub(super) struct Client {
@@ -30,7 +32,8 @@ impl Client {
         let key = login.ssh_key.as_deref().map(credentials::read_ssh_key).transpose()?;
         if key.is_none() && login.password.is_none() {
             return Err(unusable("NETCONF needs a password or an SSH key"));
-        } else if let Some(path) = &login.host_key {
+        }
+        if let Some(path) = &login.host_key {
             std::fs::metadata(path).map_err(|error| Error::file(path, error))?;
         }
         let usual = || std::env::home_dir().unwrap_or_default().join(".ssh/known_hosts");
@@ -41,27 +44,29 @@ impl Client {
         if let Some(key) = key {
             is_in = ssh.by_key(user, Arc::new(key)).await?;
         }
-        if let Some(password) = login.password.as_ref().filter(|_| !is_in) {
+        if !is_in && let Some(password) = &login.password {
             is_in = ssh.by_password(user, password).await?;
         }
         if !is_in {
             return Err(protocol_error("the server refused the user's password or key"));
         }
-        let (stream, framer) = (ssh.open_netconf().await?.into_stream(), Framer::new(LARGEST));
+        let stream = ssh.open_netconf().await?.into_stream();
+        let framer = Framer::new(LARGEST);
         let mut client = Self { ssh, stream, framer, last_id: 0, early: VecDeque::new() };
         client.send(&hello::write(&hello::BASES, None)).await?;
-        client.framer.is_chunked = hello::read(&client.expect().await?, true)?;
+        let framing = hello::read(&client.expect().await?, Role::Server)?;
+        client.framer.set_framing(framing);
         Ok(client)
     }
 
     async fn send(&mut self, message: &str) -> Result<()> {
         let mut wire = Vec::new();
-        self.framer.frame(message.as_bytes(), &mut wire);
+        self.framer.framing().frame(message.as_bytes(), &mut wire);
         self.stream.write_all(&wire).await.map_err(io_error)
     }
 
     async fn expect(&mut self) -> Result<Vec<u8>> {
-        let message = self.framer.read(&mut self.stream).await?;
+        let message = read_message(&mut self.framer, &mut self.stream).await?;
         message.ok_or_else(|| protocol_error("the server closed the session"))
     }
 
@@ -97,7 +102,7 @@ impl Client {
     pub async fn receive(&mut self) -> Result<Option<Vec<u8>>> {
         match self.early.pop_front() {
             Some(message) => Ok(Some(message)),
-            None => self.framer.read(&mut self.stream).await,
+            None => read_message(&mut self.framer, &mut self.stream).await,
         }
     }
 

@@ -17,8 +17,9 @@ use tokio_openssl::SslStream;
 use super::{LARGEST, SubscriberBuilder, answer};
 use crate::canonical::Tree;
 use crate::transport::reply::to_xml;
-use crate::transport::restconf::{events::EventReader, media_type};
+use crate::transport::restconf::media_type;
 use crate::transport::{credentials, protocol_error};
+use crate::wire::events::EventReader;
 use crate::{Encoding, Error, ErrorKind, Limits, Result};
 
 pub(super) struct Client {
@@ -28,8 +29,14 @@ pub(super) struct Client {
     root: String,
     /// The connection for the next request.
     idle: Option<SendRequest<Full<Bytes>>>,
-    /// The event stream, and what has been read of it.
-    stream: Option<(Incoming, EventReader, Bytes)>,
+    stream: Option<EventStream>,
+}
+
+struct EventStream {
+    body: Incoming,
+    reader: EventReader,
+    /// What has come of the body, and the reader has not taken yet.
+    unread: Bytes,
 }
 
 impl Client {
@@ -42,10 +49,14 @@ impl Client {
         if let Some((chain, key)) = &login.certificate {
             credentials::present(&mut tls, chain, key)?;
         }
-        let (login, tls, encoding) =
-            (login.clone(), tls.build(), login.encoding.unwrap_or(Encoding::Json));
-        let mut client =
-            Self { login, tls, encoding, root: String::new(), idle: None, stream: None };
+        let mut client = Self {
+            login: login.clone(),
+            tls: tls.build(),
+            encoding: login.encoding.unwrap_or(Encoding::Json),
+            root: String::new(),
+            idle: None,
+            stream: None,
+        };
         // RFC 8040 section 3.1.
         let links = client
             .request(Method::GET, "/.well-known/host-meta", "application/xrd+xml", None)
@@ -53,15 +64,16 @@ impl Client {
         let links = whole(links).await?;
         let tree = Tree::parse(links.trim_ascii_start(), Encoding::Xml, Limits::default())?;
         let root = tree.root().elements().find_map(|link| {
-            let get = |name| link.attributes().find(|own| own.local_name() == name)?.text();
-            get("href").filter(|_| get("rel").is_some_and(|rel| rel == "restconf"))
+            let get =
+                |name| link.attributes().find(|attribute| attribute.local_name() == name)?.text();
+            if get("rel")? == "restconf" { get("href") } else { None }
         });
         let root =
             root.ok_or_else(|| protocol_error("the server's host-meta names no RESTCONF root"))?;
         client.root = local_part(&root)?.trim_end_matches('/').to_owned();
         // Each request logs in for itself, so this one finds out whether that works.
-        let (path, accept) =
-            (format!("{}/yang-library-version", client.root), media_type(encoding));
+        let path = format!("{}/yang-library-version", client.root);
+        let accept = media_type(client.encoding);
         whole(client.request(Method::GET, &path, &accept, None).await?).await?;
         Ok(client)
     }
@@ -119,7 +131,8 @@ impl Client {
 
     /// Reads one top-level node, if the server has it.
     pub async fn get(&mut self, root: &str) -> Result<Option<Vec<u8>>> {
-        let (path, accept) = (format!("{}/data/{root}", self.root), media_type(self.encoding));
+        let path = format!("{}/data/{root}", self.root);
+        let accept = media_type(self.encoding);
         let response = self.request(Method::GET, &path, &accept, None).await?;
         if response.status() == StatusCode::NOT_FOUND {
             self.idle = None;
@@ -134,8 +147,8 @@ impl Client {
             Encoding::Xml => to_xml(&name, input),
             _ => json!({name: input}).to_string(),
         };
-        let (path, accept) =
-            (format!("{}/operations/{operation}", self.root), media_type(self.encoding));
+        let path = format!("{}/operations/{operation}", self.root);
+        let accept = media_type(self.encoding);
         whole(self.request(Method::POST, &path, &accept, Some(body)).await?).await
     }
 
@@ -147,12 +160,16 @@ impl Client {
         }
         // This connection is taken for as long as the stream lasts.
         self.idle = None;
-        self.stream = Some((response.into_body(), EventReader::new(LARGEST), Bytes::new()));
+        self.stream = Some(EventStream {
+            body: response.into_body(),
+            reader: EventReader::new(LARGEST),
+            unread: Bytes::new(),
+        });
         Ok(())
     }
 
     pub async fn receive(&mut self) -> Result<Option<Vec<u8>>> {
-        let Some((body, reader, unread)) = &mut self.stream else { return Ok(None) };
+        let Some(EventStream { body, reader, unread }) = &mut self.stream else { return Ok(None) };
         loop {
             if let Some(event) = reader.read(unread)? {
                 return Ok(Some(event));
@@ -177,7 +194,8 @@ fn http_error(error: hyper::Error) -> Error {
 
 /// The body of a success, or the server's reason for a failure.
 async fn whole(response: Response<Incoming>) -> Result<Vec<u8>> {
-    let (status, body) = (response.status(), Limited::new(response.into_body(), LARGEST));
+    let status = response.status();
+    let body = Limited::new(response.into_body(), LARGEST);
     let body = body.collect().await.map_err(protocol_error)?.to_bytes().to_vec();
     if status.is_success() {
         return Ok(body);

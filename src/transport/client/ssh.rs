@@ -83,10 +83,11 @@ impl Handler for KnownHost {
         offered: &PublicKeyOrCertificate,
     ) -> Result<bool, Failure> {
         let PublicKeyOrCertificate::PublicKey { key, .. } = offered else { return Ok(false) };
-        if self.keys.iter().any(|own| own.key_data() == key.key_data()) {
+        if self.keys.iter().any(|known| known.key_data() == key.key_data()) {
             return Ok(true);
         }
-        let (fingerprint, file) = (key.fingerprint(HashAlg::Sha256), self.file.display());
+        let fingerprint = key.fingerprint(HashAlg::Sha256);
+        let file = self.file.display();
         let message = format!("the server's host key, {fingerprint}, is not in {file}");
         Err(Failure(Error::new(ErrorKind::Key, message)))
     }
@@ -100,9 +101,10 @@ impl SshClient {
 
     /// Whether the server takes the key.
     pub async fn by_key(&mut self, user: &str, key: Arc<PrivateKey>) -> Result<bool> {
-        let hash = match key.algorithm().is_rsa() {
-            true => self.0.best_supported_rsa_hash().await.map_err(ssh_error)?.flatten(),
-            false => None,
+        let hash = if key.algorithm().is_rsa() {
+            self.0.best_supported_rsa_hash().await.map_err(ssh_error)?.flatten()
+        } else {
+            None
         };
         let outcome = self.0.authenticate_publickey(user, PrivateKeyWithHashAlg::new(key, hash));
         Ok(outcome.await.map_err(ssh_error)?.success())
@@ -144,7 +146,8 @@ impl SshClient {
 
     pub async fn open_netconf(&self) -> Result<Channel<Msg>> {
         let channel = self.0.channel_open_session().await.map_err(ssh_error)?;
-        channel.request_subsystem(true, "netconf").await.map_err(ssh_error)?;
+        let wants_reply = true;
+        channel.request_subsystem(wants_reply, "netconf").await.map_err(ssh_error)?;
         Ok(channel)
     }
 

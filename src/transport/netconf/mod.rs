@@ -1,7 +1,7 @@
 //! NETCONF over SSH (RFC 6242), and the publisher's logins to it.
 
-pub(crate) mod framing;
 pub(crate) mod hello;
+mod receive;
 mod rpc;
 mod session;
 pub(crate) mod ssh;
@@ -11,10 +11,11 @@ use std::sync::Arc;
 use russh::keys::PublicKey;
 use russh::server::Config;
 
+pub(crate) use self::receive::read_message;
 use self::ssh::{Backend, Stream};
 use super::User;
+use super::listener::{Peer, Socket};
 use super::service::Service;
-use super::socket::{Peer, Socket};
 use crate::Result;
 use crate::publisher::{Caller, Channel};
 
@@ -43,22 +44,23 @@ impl Login {
 
 impl Backend for Login {
     async fn by_password(&mut self, name: &str, password: &str) -> bool {
-        let gate = Arc::clone(&self.service.gate);
-        let user = gate.by_password(self.peer.address, name, password).await;
+        let authenticator = Arc::clone(&self.service.authenticator);
+        let user = authenticator.by_password(self.peer.address, name, password).await;
         self.decide(user)
     }
 
     fn knows_key(&self, name: &str, key: &PublicKey) -> bool {
-        self.service.gate.by_ssh_key(name, key).is_some()
+        self.service.authenticator.by_ssh_key(name, key).is_some()
     }
 
     async fn by_key(&mut self, name: &str, key: &PublicKey) -> bool {
-        let gate = Arc::clone(&self.service.gate);
-        self.decide(gate.by_ssh_key(name, key))
+        let authenticator = Arc::clone(&self.service.authenticator);
+        self.decide(authenticator.by_ssh_key(name, key))
     }
 
     fn session(&self, stream: Stream) -> impl Future<Output = bool> + Send + 'static {
-        let (service, caller) = (Arc::clone(&self.service), self.caller.clone());
+        let service = Arc::clone(&self.service);
+        let caller = self.caller.clone();
         async move {
             let Stream { mut from, to, .. } = stream;
             if let Some(caller) = caller {

@@ -8,7 +8,9 @@ use crate::error::printable;
 use crate::publisher::{Caller, Ending, Reply, RpcError, Tag};
 use crate::schema::Schema;
 use crate::transport::NETCONF_NAMESPACE;
-use crate::transport::reply::{attribute, error_xml, leaf, leaves_xml, to_xml, xmlns};
+use crate::transport::reply::{
+    ErrorElement, attribute, error_xml, leaf, leaves_xml, to_xml, xmlns,
+};
 use crate::transport::request::{declarations, parse_operation, read, restate};
 use crate::{Encoding, Publisher, Sids};
 
@@ -26,32 +28,43 @@ fn wrap(attributes: &str, body: &[u8]) -> Vec<u8> {
 }
 
 pub(super) fn refusal(schema: &Schema, attributes: &str, error: &RpcError) -> Vec<u8> {
-    let body = format!("<rpc-error>{}</rpc-error>", error_xml(schema, error, true));
+    let body =
+        format!("<rpc-error>{}</rpc-error>", error_xml(schema, error, ErrorElement::Netconf));
     wrap(attributes, body.as_bytes())
 }
 
 pub(super) fn answer(publisher: &Publisher, caller: &Caller, request: &[u8]) -> Answer {
-    let (mut attributes, mut is_last) = (String::new(), false);
-    let body = read(request.trim_ascii_start(), Encoding::Xml).and_then(|tree| {
-        let rpc = tree.root();
-        let echoed = rpc.declarations().filter(|own| !own.prefix().is_empty());
-        attributes = (echoed.chain(rpc.attributes()))
-            .map(|own| attribute(own.qualified_name(), &own.text().unwrap_or_default()))
-            .collect();
-        let operation = operation_in(rpc)?;
-        is_last = is(operation, NETCONF_NAMESPACE, "close-session");
-        match caller.session().filter(|_| is_last) {
-            // The lock is free by the time that the client reads the reply.
-            Some(id) => publisher.end_session(id, Ending::Closed, Timestamp::now()),
-            None => return perform(publisher, caller, operation),
-        }
-        Ok(b"<ok/>".to_vec())
-    });
-    let reply = match body {
+    let refuse =
+        |attributes: &str, error: RpcError| refusal(publisher.schema(), attributes, &error);
+    let tree = match read(request.trim_ascii_start(), Encoding::Xml) {
+        Ok(tree) => tree,
+        Err(error) => return Answer { reply: refuse("", error), is_last: false },
+    };
+    let attributes = echoed_attributes(tree.root());
+    let operation = match operation_in(tree.root()) {
+        Ok(operation) => operation,
+        Err(error) => return Answer { reply: refuse(&attributes, error), is_last: false },
+    };
+    let is_last = is(operation, NETCONF_NAMESPACE, "close-session");
+    if is_last && let Some(id) = caller.session() {
+        // The lock is free by the time that the client reads the reply.
+        publisher.end_session(id, Ending::Closed, Timestamp::now());
+        return Answer { reply: wrap(&attributes, b"<ok/>"), is_last };
+    }
+    let reply = match perform(publisher, caller, operation) {
         Ok(body) => wrap(&attributes, &body),
-        Err(error) => refusal(publisher.schema(), &attributes, &error),
+        Err(error) => refuse(&attributes, error),
     };
     Answer { reply, is_last }
+}
+
+/// A reply has all the attributes of its request (RFC 6241 section 4.2), and so needs their prefixes.
+fn echoed_attributes(rpc: Node<'_>) -> String {
+    let prefixes = rpc.declarations().filter(|declaration| !declaration.prefix().is_empty());
+    prefixes
+        .chain(rpc.attributes())
+        .map(|node| attribute(node.qualified_name(), &node.text().unwrap_or_default()))
+        .collect()
 }
 
 fn is(element: Node<'_>, namespace: &str, name: &str) -> bool {
@@ -75,7 +88,8 @@ fn only_child(parent: Node<'_>) -> Result<Node<'_>, RpcError> {
 fn operation_in(rpc: Node<'_>) -> Result<Node<'_>, RpcError> {
     if !is(rpc, NETCONF_NAMESPACE, "rpc") {
         return Err(unknown(rpc, "a request is an rpc element in NETCONF's namespace"));
-    } else if !rpc.attributes().any(|own| own.qualified_name() == "message-id") {
+    }
+    if !rpc.attributes().any(|attribute| attribute.qualified_name() == "message-id") {
         let missing = RpcError::new(Tag::MissingAttribute, "an rpc needs a message-id");
         return Err(missing.with("bad-attribute", "message-id").with("bad-element", "rpc"));
     }
@@ -83,7 +97,8 @@ fn operation_in(rpc: Node<'_>) -> Result<Node<'_>, RpcError> {
 }
 
 fn perform(publisher: &Publisher, caller: &Caller, element: Node<'_>) -> Result<Vec<u8>, RpcError> {
-    let (schema, is_legacy) = (publisher.schema(), is(element, RFC_5277, "create-subscription"));
+    let schema = publisher.schema();
+    let is_legacy = is(element, RFC_5277, "create-subscription");
     let text = if is_legacy {
         as_establish_subscription(schema, element)?
     } else if is(element, YANG, "action") {
@@ -134,18 +149,20 @@ fn as_establish_subscription(schema: &Schema, request: Node<'_>) -> Result<Vec<u
         copy("stream", stream).unwrap_or_else(|| leaf(&format!("{prefix}:stream"), "", "NETCONF"));
     input.extend(copy("replay-start-time", start).into_iter().chain(copy("stop-time", stop)));
     if let Some(filter) = filter {
-        let get = |name| filter.attributes().find(|own| own.local_name() == name)?.text();
+        let get =
+            |name| filter.attributes().find(|attribute| attribute.local_name() == name)?.text();
         let scope = declarations(schema, filter);
         input += &if get("type").is_some_and(|kind| kind == "xpath") {
             let select = get("select").unwrap_or_default();
             leaf(&format!("{prefix}:stream-xpath-filter"), &scope, &select)
         } else {
-            let (name, content) =
-                ("stream-subtree-filter", String::from_utf8_lossy(filter.raw_value()));
+            let name = "stream-subtree-filter";
+            let content = String::from_utf8_lossy(filter.raw_value());
             format!("<{prefix}:{name}{scope}>{content}</{prefix}:{name}>")
         };
     }
-    let (name, namespace) = ("establish-subscription", "ietf-subscribed-notifications");
-    let start = format!("<{prefix}:{name} xmlns:{prefix}=\"{IETF_PREFIX}{namespace}\">");
+    let name = "establish-subscription";
+    let module = "ietf-subscribed-notifications";
+    let start = format!("<{prefix}:{name} xmlns:{prefix}=\"{IETF_PREFIX}{module}\">");
     Ok(format!("{start}{input}</{prefix}:{name}>").into_bytes())
 }

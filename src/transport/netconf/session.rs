@@ -8,10 +8,12 @@ use jiff::Timestamp;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::time::timeout;
 
-use super::framing::Framer;
-use super::{hello, rpc};
+use super::hello::{self, Role};
+use super::receive::{read_ahead, read_message};
+use super::rpc;
 use crate::publisher::{Caller, Ending, RpcError, Tag};
 use crate::transport::service::{Outlet, Service};
+use crate::wire::netconf::Framer;
 use crate::{Error, ErrorKind};
 
 struct Session<'a, R, W> {
@@ -33,7 +35,8 @@ pub(super) async fn run(
         service.ask(|publisher| (publisher.open_session(&mut caller, Timestamp::now()), caller));
     let Ok(((id, receiver), caller)) = open.await else { return };
     tracing::info!(id, user = caller.user, address = %caller.address, "a session began");
-    let (from, to) = (std::pin::pin!(from), std::pin::pin!(to));
+    let from = std::pin::pin!(from);
+    let to = std::pin::pin!(to);
     let framer = Framer::new(service.publisher.limits().request_bytes);
     let mut session =
         Session { service, caller, outlet: service.outlet(receiver), framer, from, to };
@@ -46,16 +49,20 @@ impl<R: AsyncRead + Unpin, W: AsyncWrite + Unpin> Session<'_, R, W> {
     async fn converse(&mut self, id: u32) -> Result<std::convert::Infallible, Ending> {
         let publisher = &self.service.publisher;
         self.send([hello::write(&publisher.netconf_capabilities(), Some(id)).into_bytes()]).await?;
-        let first = timeout(publisher.limits().login_timeout, self.framer.read(&mut self.from));
+        let first = timeout(
+            publisher.limits().login_timeout,
+            read_message(&mut self.framer, &mut self.from),
+        );
         let first = first.await.map_err(|_| Ending::Timeout)?.ok().flatten();
-        self.framer.is_chunked = hello::read(&first.ok_or(Ending::Dropped)?, false)
+        let framing = hello::read(&first.ok_or(Ending::Dropped)?, Role::Client)
             .inspect_err(|error| tracing::warn!(id, %error, "a session was refused"))
             .map_err(|_| Ending::BadHello)?;
+        self.framer.set_framing(framing);
         loop {
             // A session that was killed, or is being stopped, only takes its last notifications.
             let is_open = !self.outlet.receiver.is_closed();
             tokio::select! {
-                request = self.framer.read(&mut self.from), if is_open => match request {
+                request = read_message(&mut self.framer, &mut self.from), if is_open => match request {
                     Ok(Some(_)) if self.outlet.receiver.is_closed() => {}
                     Ok(Some(request)) => self.answer(request).await?,
                     Ok(None) => return Err(Ending::Dropped),
@@ -91,13 +98,17 @@ impl<R: AsyncRead + Unpin, W: AsyncWrite + Unpin> Session<'_, R, W> {
 
     async fn send(&mut self, messages: impl IntoIterator<Item = Vec<u8>>) -> Result<(), Ending> {
         let mut wire = Vec::new();
-        messages.into_iter().for_each(|message| self.framer.frame(&message, &mut wire));
+        for message in messages {
+            self.framer.framing().frame(&message, &mut wire);
+        }
         let patience = self.service.publisher.limits().suspension_timeout;
         let killed = async {
-            let mut was_closed = false;
-            while !std::mem::replace(&mut was_closed, self.outlet.receiver.is_closed()) {
-                tokio::time::sleep(Duration::from_secs(2)).await;
+            const PAUSE: Duration = Duration::from_secs(2);
+            while !self.outlet.receiver.is_closed() {
+                tokio::time::sleep(PAUSE).await;
             }
+            // Its last notifications get a moment to leave.
+            tokio::time::sleep(PAUSE).await;
         };
         tokio::select! {
             biased;
@@ -105,7 +116,7 @@ impl<R: AsyncRead + Unpin, W: AsyncWrite + Unpin> Session<'_, R, W> {
                 written.map_err(|_| Ending::Timeout)?.map_err(|_| Ending::Dropped)
             }
             // The room for this write is announced behind any requests that were sent ahead.
-            () = self.framer.read_ahead(&mut self.from) => Err(Ending::Other),
+            () = read_ahead(&mut self.framer, &mut self.from) => Err(Ending::Other),
             () = killed => Err(Ending::Other),
         }
     }

@@ -13,8 +13,8 @@ use tokio::io::AsyncWrite;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use crate::Result;
+use crate::transport::listener::Socket;
 use crate::transport::protocol_error;
-use crate::transport::socket::Socket;
 
 /// Decides on one connection's login, and runs its NETCONF sessions.
 pub(crate) trait Backend: Send + 'static {
@@ -50,7 +50,7 @@ pub(crate) fn ssh_config(host_key: PrivateKey) -> Arc<Config> {
     Arc::new(Config {
         methods: methods(),
         keys: vec![host_key],
-        // The gate makes failures slow and few. This would only delay a client with many keys.
+        // The authenticator makes failures slow and few. This would only delay a client with many keys.
         auth_rejection_time: Duration::from_millis(50),
         auth_rejection_time_initial: Some(Duration::ZERO),
         // A subscriber may say nothing for months. Keep-alives find those that are gone.
@@ -93,7 +93,10 @@ pub(crate) async fn serve(
     };
     tokio::select! {
         ended = &mut running => ended.map_err(protocol_error),
-        () = leave => Ok(_ = tokio::time::timeout(Duration::from_secs(1), running).await),
+        () = leave => {
+            _ = tokio::time::timeout(Duration::from_secs(1), running).await;
+            Ok(())
+        }
     }
 }
 
@@ -107,9 +110,10 @@ struct Connection<B> {
 }
 
 fn verdict(is_accepted: bool) -> Auth {
-    match is_accepted {
-        true => Auth::Accept,
-        false => Auth::Reject { proceed_with_methods: Some(methods()), partial_success: false },
+    if is_accepted {
+        Auth::Accept
+    } else {
+        Auth::Reject { proceed_with_methods: Some(methods()), partial_success: false }
     }
 }
 
@@ -186,9 +190,12 @@ impl<B: Backend> Handler for Connection<B> {
         let (from, to) = channel.split();
         let session = self.backend.session(Stream { from, to: Box::pin(to.make_writer()), closed });
         tokio::spawn(async move {
-            let status = u32::from(!session.await);
+            let status = if session.await { 0 } else { 1 };
             // The peer may have gone first.
-            _ = (to.exit_status(status).await, to.eof().await, to.close().await, place);
+            _ = to.exit_status(status).await;
+            _ = to.eof().await;
+            _ = to.close().await;
+            drop(place);
         });
         ssh.channel_success(id)
     }

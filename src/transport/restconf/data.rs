@@ -29,7 +29,8 @@ impl Call {
             Some(_) => "DELETE, GET, HEAD, OPTIONS, PATCH, POST, PUT",
             None => "GET, HEAD, OPTIONS, PATCH, POST, PUT",
         };
-        if self.method == Method::OPTIONS || !methods.split(", ").any(|own| own == self.method) {
+        let is_allowed = methods.split(", ").any(|method| method == self.method);
+        if self.method == Method::OPTIONS || !is_allowed {
             let patches = [Encoding::Json, Encoding::Xml].map(media_type).join(", ");
             let answer = self.allowing(methods, schema)?;
             let accept_patch = header::HeaderName::from_static("accept-patch");
@@ -49,7 +50,8 @@ impl Call {
     }
 
     fn query(&self, datastore: Datastore, target: &Target) -> Result<Query, RpcError> {
-        let (mut query, mut seen) = (Query::at(datastore, &target.path), Vec::new());
+        let mut query = Query::at(datastore, &target.path);
+        let mut seen = Vec::new();
         for parameter in self.query.split('&').filter(|parameter| !parameter.is_empty()) {
             let (name, value) = parameter.split_once('=').unwrap_or((parameter, ""));
             let value = decode(value)?;
@@ -59,9 +61,10 @@ impl Call {
                 }
                 ("content", "all", _) | ("depth", "unbounded", _) => {}
                 ("content", "config" | "nonconfig", _) => query.config = Some(value == "config"),
-                // The datastore itself is the first level.
                 ("depth", _, Ok(depth @ 1..)) => {
-                    query.depth = Some(u32::from(depth) - u32::from(target.node.is_none()));
+                    // The datastore itself is the first level.
+                    let levels = if target.node.is_none() { depth - 1 } else { depth };
+                    query.depth = Some(u32::from(levels));
                 }
                 _ => {
                     let message =
@@ -83,7 +86,8 @@ impl Call {
         let tag = publisher.config_tag()?;
         let data =
             publisher.retrieve(&self.caller, &self.query(datastore, target)?, Timestamp::now())?;
-        let (encoding, sids) = (self.encoding, Sids::default());
+        let encoding = self.encoding;
+        let sids = Sids::default();
         let body = if target.node.is_none() {
             let content = data.print(encoding, &sids)?;
             match encoding {
@@ -98,8 +102,8 @@ impl Call {
                 return Err(RpcError::invalid("XML cannot hold several entries; give the keys"));
             }
             // The target is shown even if it is a default (RFC 8040 section 3.5.4).
-            let (first, mut shown) =
-                (*found.first().ok_or_else(|| not_found(&target.path))?, data.copy()?);
+            let first = *found.first().ok_or_else(|| not_found(&target.path))?;
+            let mut shown = data.copy()?;
             shown.keep_printed(first);
             let node = shown.counterpart(first).unwrap_or(first);
             node.print(encoding, &sids, target.is_every_entry)?
@@ -121,8 +125,8 @@ impl Call {
         if target.node.is_none() && self.method != Method::POST {
             let default =
                 if self.method == Method::PUT { Operation::Replace } else { Operation::Merge };
-            return apply(&self.whole_datastore(publisher)?, default, &|_| None)
-                .map(|_| Answer::empty(204));
+            apply(&self.whole_datastore(publisher)?, default, &|_| None)?;
+            return Ok(Answer::empty(204));
         }
         let parent = if self.method == Method::POST { &target.path } else { &target.parent };
         let edit = match self.method {
@@ -171,7 +175,8 @@ impl Call {
 
     /// The body, under the nodes of the path `parent`.
     fn body_below(&self, publisher: &Publisher, parent: &str) -> Result<Data, RpcError> {
-        let (schema, (encoding, body)) = (publisher.schema(), self.required_body()?);
+        let schema = publisher.schema();
+        let (encoding, body) = self.required_body()?;
         let tree = read(body, encoding)?;
         let text = match encoding {
             Encoding::Xml => restate(schema, tree.root(), tree.root().local_name()),
@@ -180,29 +185,35 @@ impl Call {
         let mut edit = Data::new(schema);
         let parsed = match parent {
             "" => Data::parse(schema, &text, encoding, Parse::Config),
-            _ => (edit.set(parent, "").and_then(|()| edit.parse_into(parent, &text, encoding)))
-                .map(|()| edit),
+            _ => {
+                let below =
+                    edit.set(parent, "").and_then(|()| edit.parse_into(parent, &text, encoding));
+                below.map(|()| edit)
+            }
         };
         parsed.map_err(|fault| RpcError::from_input(&fault))
     }
 
     fn whole_datastore(&self, publisher: &Publisher) -> Result<Data, RpcError> {
-        let (schema, (encoding, body)) = (publisher.schema(), self.required_body()?);
+        let schema = publisher.schema();
+        let (encoding, body) = self.required_body()?;
         let tree = read(body, encoding)?;
         let root = tree.root();
-        let text = match encoding {
-            // The datastore has two top-level nodes, and each takes a copy of the declarations.
-            Encoding::Xml => {
-                (root.local_name() == "data" && root.elements().count() <= 8).then(|| {
-                    root.elements().flat_map(|top| restate(schema, top, top.local_name())).collect()
-                })
-            }
-            _ => (root.member("ietf-restconf:data").filter(|_| root.len() == 1))
-                .map(|data| data.raw_value().to_vec()),
-        };
         let misnamed =
             || RpcError::new(Tag::MalformedMessage, "the body must be ietf-restconf:data");
-        Data::parse(schema, &text.ok_or_else(misnamed)?, encoding, Parse::Config)
+        let text = if encoding == Encoding::Xml {
+            // The datastore has two top-level nodes, and each takes a copy of the declarations.
+            if root.local_name() != "data" || root.elements().count() > 8 {
+                return Err(misnamed());
+            }
+            root.elements().flat_map(|top| restate(schema, top, top.local_name())).collect()
+        } else {
+            match root.member("ietf-restconf:data") {
+                Some(data) if root.len() == 1 => data.raw_value().to_vec(),
+                _ => return Err(misnamed()),
+            }
+        };
+        Data::parse(schema, &text, encoding, Parse::Config)
             .map_err(|fault| RpcError::from_input(&fault))
     }
 }

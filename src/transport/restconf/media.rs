@@ -24,7 +24,8 @@ pub(super) fn choose(accept: Option<&str>, usual: Encoding) -> Option<Encoding> 
             let mut parts = range.split(';').map(str::trim);
             let is_exact = match parts.next()? {
                 "*/*" | "application/*" => false,
-                media => encoding_of(media).filter(|own| *own == encoding).map(|_| true)?,
+                media if encoding_of(media) == Some(encoding) => true,
+                _ => return None,
             };
             let quality = parts.find_map(|part| part.strip_prefix("q=")?.parse::<f32>().ok());
             Some((is_exact, (quality.unwrap_or(1.0) * 1000.0) as u32))
@@ -33,7 +34,7 @@ pub(super) fn choose(accept: Option<&str>, usual: Encoding) -> Option<Encoding> 
         (quality > 0).then_some((quality, is_exact, encoding == usual))
     };
     let both = [Encoding::Xml, Encoding::Json].into_iter();
-    both.filter(|own| weight(*own).is_some()).max_by_key(|own| weight(*own))
+    both.filter(|encoding| weight(*encoding).is_some()).max_by_key(|encoding| weight(*encoding))
 }
 
 #[cfg(test)]

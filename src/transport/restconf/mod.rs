@@ -1,7 +1,7 @@
 //! RESTCONF over TLS (RFC 8040): connections, logins, and the way from HTTP to a resource.
 
 mod data;
-pub(super) mod events;
+mod events;
 mod media;
 mod path;
 mod resources;
@@ -23,8 +23,8 @@ use tokio_openssl::SslStream;
 use self::events::EventStream;
 pub(super) use self::media::media_type;
 use self::resources::{Answer, Call};
+use super::listener::{Peer, Socket};
 use super::service::Service;
-use super::socket::{Peer, Socket};
 use super::{User, credentials, protocol_error};
 use crate::publisher::{Caller, Channel, RpcError, Tag};
 use crate::sync::lock;
@@ -52,8 +52,9 @@ pub(super) async fn serve(service: Arc<Service>, tls: SslAcceptor, socket: Socke
         () = service.stopped() => return Ok(()),
     }
     // A certificate that OpenSSL could not verify has failed the handshake.
-    let names = stream.ssl().peer_certificate().map(|own| credentials::names_in(&own));
-    let certified = service.gate.by_certificate(&names.unwrap_or_default()).cloned();
+    let names =
+        stream.ssl().peer_certificate().map(|certificate| credentials::names_in(&certificate));
+    let certified = service.authenticator.by_certificate(&names.unwrap_or_default()).cloned();
     let connection =
         Connection { service: Arc::clone(&service), peer, certified, proven: Mutex::default() };
     let respond = |request| async { Ok::<_, Infallible>(connection.respond(request).await) };
@@ -131,13 +132,17 @@ impl Connection {
         if sent.is_none() && !body.is_empty() {
             return Err(RpcError::invalid(format!("Content-Type must be {media}")).status(415));
         }
+        let body = match sent {
+            Some(encoding) if !body.trim_ascii().is_empty() => Some((encoding, body)),
+            _ => None,
+        };
         let unacceptable = || RpcError::invalid(format!("Accept must allow {media}")).status(406);
         let call = Call {
             caller,
             if_match: text(&head.headers, header::IF_MATCH).map(str::to_owned),
             method: head.method,
             query: head.uri.query().unwrap_or_default().to_owned(),
-            body: sent.zip(Some(body).filter(|body| !body.trim_ascii().is_empty())),
+            body,
             encoding: wanted.ok_or_else(unacceptable)?,
         };
         self.service.ask(move |publisher| call.answer(publisher, &path)).await?.map(finish)
@@ -156,7 +161,7 @@ impl Connection {
         let refuse = |why, status| Err(RpcError::new(Tag::AccessDenied, why).status(status));
         match user {
             Some(user) => Ok(user.log_in(&self.peer, channel)),
-            None if self.service.gate.door.is_locked_out(self.peer.address) => {
+            None if self.service.authenticator.throttle.is_locked_out(self.peer.address) => {
                 refuse("too many logins have failed from this address; try again later", 429)
             }
             None => refuse("log in with a user's name and password, or a client certificate", 401),
@@ -171,11 +176,14 @@ impl Connection {
             return Some(user.clone());
         }
         let (scheme, encoded) = credentials.to_str().ok()?.split_once(' ')?;
-        let decoded = base64::prelude::BASE64_STANDARD.decode(encoded.trim()).ok();
-        let decoded =
-            String::from_utf8(decoded.filter(|_| scheme.eq_ignore_ascii_case("basic"))?).ok()?;
+        if !scheme.eq_ignore_ascii_case("basic") {
+            return None;
+        }
+        let decoded = base64::prelude::BASE64_STANDARD.decode(encoded.trim()).ok()?;
+        let decoded = String::from_utf8(decoded).ok()?;
         let (name, password) = decoded.split_once(':')?;
-        let user = self.service.gate.by_password(self.peer.address, name, password).await?;
+        let user =
+            self.service.authenticator.by_password(self.peer.address, name, password).await?;
         *lock(&self.proven) = Some((digest, user.clone()));
         Some(user.clone())
     }

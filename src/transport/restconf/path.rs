@@ -30,13 +30,16 @@ pub(super) fn not_found(what: &str) -> RpcError {
 
 impl Target {
     pub fn read(schema: &Schema, resource: &str) -> Result<Self, RpcError> {
-        let (mut target, mut in_schema) = (Self::default(), String::new());
+        let mut target = Self::default();
+        let mut in_schema = String::new();
         for segment in resource.split('/').filter(|segment| !segment.is_empty()) {
             if target.is_every_entry {
                 return Err(RpcError::invalid(format!("{} needs its keys", target.path)));
             }
-            let (name, values) =
-                segment.split_once('=').map_or((segment, None), |(n, v)| (n, Some(v)));
+            let (name, values) = match segment.split_once('=') {
+                Some((name, values)) => (name, values.split(',').collect()),
+                None => (segment, Vec::new()),
+            };
             let name = decode(name)?;
             let inherited = target.node.as_ref().map(|parent| parent.module.as_str());
             let step = match (name.split_once(':'), inherited) {
@@ -44,12 +47,13 @@ impl Target {
                 (None, None) => return Err(RpcError::invalid("a top-level name needs its module")),
                 _ => &name,
             };
-            let own_path = format!("{in_schema}/{step}");
-            let node = step.splitn(2, ':').all(is_name).then(|| schema.node(&own_path)).flatten();
-            let node = node.ok_or_else(|| not_found(&own_path))?;
-            let values: Vec<&str> = values.into_iter().flat_map(|all| all.split(',')).collect();
+            let schema_path = format!("{in_schema}/{step}");
+            if !step.splitn(2, ':').all(is_name) {
+                return Err(not_found(&schema_path));
+            }
+            let node = schema.node(&schema_path).ok_or_else(|| not_found(&schema_path))?;
             if !values.is_empty() && values.len() != node.keys.len() {
-                let message = format!("{own_path} has {} keys", node.keys.len());
+                let message = format!("{schema_path} has {} keys", node.keys.len());
                 return Err(RpcError::invalid(message));
             }
             let mut path = format!("{}/{step}", target.path);
@@ -60,7 +64,7 @@ impl Target {
             target = Self {
                 path,
                 parent: target.path,
-                parent_in_schema: std::mem::replace(&mut in_schema, own_path),
+                parent_in_schema: std::mem::replace(&mut in_schema, schema_path),
                 is_every_entry: values.len() < node.keys.len(),
                 node: Some(node),
             };

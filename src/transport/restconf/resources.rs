@@ -11,7 +11,7 @@ use super::path::{Target, decode, not_found};
 use crate::publisher::{Caller, Datastore, Reply, RpcError, Tag};
 use crate::schema::{Data, Schema};
 use crate::transport::reply::{
-    error_json, error_xml, leaf, leaves_json, leaves_xml, to_xml, xmlns,
+    ErrorElement, error_json, error_xml, leaf, leaves_json, leaves_xml, to_xml, xmlns,
 };
 use crate::transport::request::{parse_operation, read, restate};
 use crate::{Encoding, Publisher};
@@ -52,7 +52,12 @@ impl Answer {
     }
 
     /// The element `name` of ietf-restconf, in whichever form `encoding` calls for.
-    fn own(encoding: Encoding, name: &str, xml: &str, json: serde_json::Value) -> Self {
+    fn restconf_element(
+        encoding: Encoding,
+        name: &str,
+        xml: &str,
+        json: serde_json::Value,
+    ) -> Self {
         let body = match encoding {
             Encoding::Xml => format!("<{name}{XMLNS}>{xml}</{name}>"),
             _ => json!({format!("ietf-restconf:{name}"): json}).to_string(),
@@ -68,8 +73,9 @@ impl Answer {
     }
 
     pub fn refusal(schema: &Schema, error: &RpcError, encoding: Encoding) -> Self {
-        let xml = format!("<error>{}</error>", error_xml(schema, error, false));
-        let body = Self::own(encoding, "errors", &xml, json!({"error": [error_json(error)]}));
+        let xml = format!("<error>{}</error>", error_xml(schema, error, ErrorElement::Restconf));
+        let body =
+            Self::restconf_element(encoding, "errors", &xml, json!({"error": [error_json(error)]}));
         let answer = Self { status: error.status, ..body };
         match error.status {
             401 => {
@@ -123,23 +129,30 @@ impl Call {
                 let xml =
                     format!("<data/><operations/>{}", leaf("yang-library-version", "", LIBRARY));
                 let json = json!({"data": {}, "operations": {}, "yang-library-version": LIBRARY});
-                Ok(Answer::own(self.encoding, "restconf", &xml, json))
+                Ok(Answer::restconf_element(self.encoding, "restconf", &xml, json))
             }
             ("yang-library-version", "") => {
-                Ok(Answer::own(self.encoding, first, LIBRARY, json!(LIBRARY)))
+                Ok(Answer::restconf_element(self.encoding, first, LIBRARY, json!(LIBRARY)))
             }
             ("operations", "") => {
                 let all = Vec::from_iter(
                     publisher.operations().into_iter().map(|name| (name, String::new())),
                 );
-                let json: Map<_, _> = all.iter().map(|own| (own.0.into(), json!([null]))).collect();
-                Ok(Answer::own(self.encoding, first, &leaves_xml(schema, "", &all), json.into()))
+                let json: Map<_, _> =
+                    all.iter().map(|(name, _)| ((*name).into(), json!([null]))).collect();
+                Ok(Answer::restconf_element(
+                    self.encoding,
+                    first,
+                    &leaves_xml(schema, "", &all),
+                    json.into(),
+                ))
             }
             ("operations", _) => {
                 let name = decode(&rest[1..])?;
                 if !publisher.operations().contains(&name.as_str()) {
                     return Err(not_found(path));
-                } else if self.method != Method::POST {
+                }
+                if self.method != Method::POST {
                     return self.allowing("OPTIONS, POST", schema);
                 }
                 self.invoke(publisher, self.input(schema, &name)?)
@@ -156,18 +169,22 @@ impl Call {
             return parse_operation(schema, &named(b"{}"), Encoding::Json);
         };
         let tree = read(body, *encoding)?;
-        let (root, namespace) =
-            (tree.root(), schema.implemented(module).map(|m| m.namespace.as_str()));
-        let text = match encoding {
-            Encoding::Xml => (root.local_name() == "input" && Some(root.namespace()) == namespace)
-                .then(|| restate(schema, root, name)),
-            _ => (root.member(&format!("{module}:input")).or(root.member("input")))
-                .filter(|_| root.len() == 1)
-                .map(|input| named(input.raw_value())),
-        };
+        let root = tree.root();
         let misnamed =
             || RpcError::new(Tag::MalformedMessage, format!("the body must be {module}:input"));
-        parse_operation(schema, &text.ok_or_else(misnamed)?, *encoding)
+        let text = if *encoding == Encoding::Xml {
+            let namespace = schema.implemented(module).map(|module| module.namespace.as_str());
+            if root.local_name() != "input" || Some(root.namespace()) != namespace {
+                return Err(misnamed());
+            }
+            restate(schema, root, name)
+        } else {
+            match root.member(&format!("{module}:input")).or(root.member("input")) {
+                Some(input) if root.len() == 1 => named(input.raw_value()),
+                _ => return Err(misnamed()),
+            }
+        };
+        parse_operation(schema, &text, *encoding)
     }
 
     /// An action. The only one here has no input.
@@ -179,7 +196,9 @@ impl Call {
 
     fn invoke(&self, publisher: &Publisher, operation: Data) -> Result<Answer, RpcError> {
         let module = operation.root().and_then(|root| root.module()).unwrap_or_default().to_owned();
-        let reply = publisher.invoke(&self.caller, operation, false, Timestamp::now())?;
+        // Only NETCONF has RFC 5277's `create-subscription`.
+        let is_legacy = false;
+        let reply = publisher.invoke(&self.caller, operation, is_legacy, Timestamp::now())?;
         let schema = publisher.schema();
         let (xml, json) = match reply {
             Reply::Leaves(leaves) => {

@@ -57,7 +57,7 @@ impl Root {
                 "capabilities capability schemas schema identifier version format namespace location"
             }
         };
-        name == self.name() || names.split_whitespace().any(|own| own == name)
+        name == self.name() || names.split_whitespace().any(|listed| listed == name)
     }
 }
 
@@ -108,7 +108,8 @@ impl Offer {
         let set = |parent: &mut Element, module: &str, name: &str, value: bool| {
             let leaf = parent.enter(&namespace_of(module), name);
             if leaf.text.trim() != value.to_string() {
-                (leaf.text, leaf.is_added) = (value.to_string(), true);
+                leaf.text = value.to_string();
+                leaf.is_added = true;
             }
         };
         let has_envelope = self.carrier == Carrier::Envelope;
@@ -119,7 +120,8 @@ impl Offer {
         set(header, ENVELOPE_MODULE, "envelope", has_envelope);
         let metadata = header.enter(&namespace_of(ENVELOPE_MODULE), "metadata");
         set(metadata, ENVELOPE_MODULE, "hostname-sequence-number", has_envelope);
-        set(metadata, "ietf-yp-provenance", "notification-provenance", true);
+        let has_provenance = true;
+        set(metadata, "ietf-yp-provenance", "notification-provenance", has_provenance);
     }
 
     fn add_to_library(self, root: &mut Element) {
@@ -134,7 +136,9 @@ impl Offer {
             .collect();
         let modules = self.modules();
         let Some(set) = root.children.iter_mut().find(|set| is_in_use(set)) else { return };
-        for module in modules.iter().filter(|own| !present.iter().any(|name| name == own.name)) {
+        for module in
+            modules.iter().filter(|module| !present.iter().any(|name| name == module.name))
+        {
             set.children.push(library_entry(module));
         }
         add_augmented_by(set, &modules);
@@ -171,7 +175,7 @@ impl Offer {
 
     fn add_schemas(self, schemas: &mut Element) {
         for module in self.modules() {
-            if schemas.all("schema").any(|own| own.value("identifier") == Some(module.name)) {
+            if schemas.all("schema").any(|schema| schema.value("identifier") == Some(module.name)) {
                 continue;
             }
             let mut entry = Element::added(Root::Monitoring.namespace(), "schema", "");
@@ -186,13 +190,16 @@ impl Offer {
 
     /// For a hello, and for its copy in `netconf-state`.
     pub(super) fn add_capabilities(self, capabilities: &mut Element) {
-        let own: Vec<String> =
-            capabilities.all("capability").map(|own| own.text.trim().into()).collect();
+        let uris: Vec<String> = capabilities
+            .all("capability")
+            .map(|capability| capability.text.trim().into())
+            .collect();
         // Such a device lists its modules in the library alone, and may have this in another revision.
-        let may_hide_envelope = own.iter().any(|uri| uri.contains(":capability:yang-library:1.1"));
+        let may_hide_envelope = uris.iter().any(|uri| uri.contains(":capability:yang-library:1.1"));
         for module in plugin_modules(self.profile) {
             let parameter = format!("module={}", module.name);
-            let is_listed = own.iter().any(|uri| uri.split(['?', '&']).any(|own| own == parameter));
+            let is_listed =
+                uris.iter().any(|uri| uri.split(['?', '&']).any(|part| part == parameter));
             if is_listed || (may_hide_envelope && module.name == ENVELOPE_MODULE) {
                 continue;
             }
@@ -210,7 +217,10 @@ impl Offer {
 fn operational_module_sets(library: &Element) -> Vec<String> {
     let is_operational =
         |datastore: &&Element| datastore.value("name").map(local) == Some("operational");
-    let name = library.all("datastore").find(is_operational).and_then(|own| own.value("schema"));
+    let name = library
+        .all("datastore")
+        .find(is_operational)
+        .and_then(|datastore| datastore.value("schema"));
     let schemas = library.all("schema").filter(|schema| schema.value("name") == name);
     schemas.flat_map(|schema| schema.all("module-set")).map(|set| set.text.trim().into()).collect()
 }
@@ -236,7 +246,8 @@ fn add_augmented_by(set: &mut Element, modules: &[YangModule]) {
         for entry in set.children.iter_mut().filter(|entry| entry.name == "module") {
             let is_augmented =
                 entry.value("name").is_some_and(|name| module.augments.contains(&name));
-            if is_augmented && !entry.all("augmented-by").any(|own| own.text.trim() == module.name)
+            if is_augmented
+                && !entry.all("augmented-by").any(|leaf| leaf.text.trim() == module.name)
             {
                 entry.children.push(Element::added(&namespace, "augmented-by", module.name));
             }

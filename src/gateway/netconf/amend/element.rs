@@ -53,29 +53,48 @@ pub(super) fn escaped_text(value: &str) -> String {
 impl Element {
     pub fn read(node: Node<'_>) -> Self {
         let children: Vec<Self> = node.elements().map(Self::read).collect();
-        let text = node.text().filter(|_| children.is_empty()).unwrap_or_default().into_owned();
-        let (mut attributes, mut seen) = (String::new(), HashSet::new());
+        let text = match node.text() {
+            Some(text) if children.is_empty() => text.into_owned(),
+            _ => String::new(),
+        };
         let is_used = |prefix: &str| {
             let start = format!("{prefix}:");
-            let is_in = |own: Node<'_>| {
-                own.prefix() == prefix || own.text().is_some_and(|value| value.contains(&start))
+            let is_in = |attribute: Node<'_>| {
+                attribute.prefix() == prefix
+                    || attribute.text().is_some_and(|value| value.contains(&start))
             };
             text.contains(&start) || node.attributes().any(is_in)
         };
-        let in_scope = node.ancestry().flat_map(Node::declarations);
-        let used = in_scope.filter(|own| !own.prefix().is_empty() && is_used(own.prefix()));
-        for own in used.filter(|own| seen.insert(own.prefix())).chain(node.attributes()) {
-            let value = escaped(&own.text().unwrap_or_default());
-            attributes += &format!(" {}=\"{value}\"", own.qualified_name());
+        let mut attributes = String::new();
+        let mut copy = |attribute: Node<'_>| {
+            let value = escaped(&attribute.text().unwrap_or_default());
+            attributes += &format!(" {}=\"{value}\"", attribute.qualified_name());
+        };
+        // Of several declarations of one prefix the innermost holds, and that comes first.
+        let mut seen = HashSet::new();
+        for declaration in node.ancestry().flat_map(Node::declarations) {
+            let prefix = declaration.prefix();
+            if !prefix.is_empty() && is_used(prefix) && seen.insert(prefix) {
+                copy(declaration);
+            }
         }
-        let (namespace, name) = (node.namespace().to_owned(), node.local_name().to_owned());
+        for attribute in node.attributes() {
+            copy(attribute);
+        }
+        let namespace = node.namespace().to_owned();
+        let name = node.local_name().to_owned();
         Self { namespace, name, attributes, text, children, is_added: false, place: 0 }
     }
 
     /// A node of the gateway's.
     pub fn added(namespace: &str, name: &str, text: &str) -> Self {
-        let (namespace, name, text) = (namespace.to_owned(), name.to_owned(), text.to_owned());
-        Self { namespace, name, text, is_added: true, ..Self::default() }
+        Self {
+            namespace: namespace.to_owned(),
+            name: name.to_owned(),
+            text: text.to_owned(),
+            is_added: true,
+            ..Self::default()
+        }
     }
 
     /// Adds a leaf in this element's own namespace.
@@ -85,11 +104,13 @@ impl Element {
 
     /// The child of this name, which is added if it is not there.
     pub fn enter(&mut self, namespace: &str, name: &str) -> &mut Self {
-        let found = self.children.iter().position(|own| own.is(namespace, name));
-        let index = found.unwrap_or_else(|| {
-            self.children.push(Self::added(namespace, name, ""));
-            self.children.len() - 1
-        });
+        let index = match self.children.iter().position(|child| child.is(namespace, name)) {
+            Some(index) => index,
+            None => {
+                self.children.push(Self::added(namespace, name, ""));
+                self.children.len() - 1
+            }
+        };
         &mut self.children[index]
     }
 
@@ -103,8 +124,11 @@ impl Element {
 
     /// The value of the leaf `name`, or for `.` this element's own.
     pub fn value(&self, name: &str) -> Option<&str> {
-        let leaf =
-            if name == "." { self } else { self.children.iter().find(|own| own.name == name)? };
+        let leaf = if name == "." {
+            self
+        } else {
+            self.children.iter().find(|child| child.name == name)?
+        };
         Some(leaf.text.trim())
     }
 
@@ -126,7 +150,11 @@ impl Element {
     /// Gives each element its place, counting from `first`. Returns the place after the last.
     pub fn number(&mut self, first: Place) -> Place {
         self.place = first;
-        self.children.iter_mut().fold(first + 1, |next, child| child.number(next))
+        let mut next = first + 1;
+        for child in &mut self.children {
+            next = child.number(next);
+        }
+        next
     }
 
     /// The elements that are `wanted`, with their ancestors and those ancestors' keys.
@@ -137,8 +165,11 @@ impl Element {
         }
         let mut children = Vec::new();
         for (child, part) in self.children.iter().zip(parts) {
-            let is_key = self.keys().contains(&child.name.as_str());
-            children.extend(part.or_else(|| is_key.then(|| child.clone())));
+            if let Some(part) = part {
+                children.push(part);
+            } else if self.keys().contains(&child.name.as_str()) {
+                children.push(child.clone());
+            }
         }
         Some(Self {
             namespace: self.namespace.clone(),

@@ -38,13 +38,13 @@ pub(super) fn graft(parent: Node<'_>, elements: &[Element], edits: &mut Vec<Edit
 /// out of the device's own entry.
 fn is_same(element: &Element, node: Node<'_>) -> bool {
     element.keys().iter().all(|key| {
-        let own = match *key {
+        let found = match *key {
             "." => node.text().map(|text| text.trim().to_owned()),
             _ => text_of(node, key),
         };
-        match (element.value(key), own) {
-            (Some(wanted), Some(own)) if *key == "." => wanted == own,
-            (Some(wanted), Some(own)) => local(wanted) == local(&own),
+        match (element.value(key), found) {
+            (Some(wanted), Some(found)) if *key == "." => wanted == found,
+            (Some(wanted), Some(found)) => local(wanted) == local(&found),
             (Some(_), None) => !element.is_added,
             (None, _) => true,
         }

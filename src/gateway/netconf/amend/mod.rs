@@ -83,9 +83,12 @@ fn error_tag(reply: Node<'_>) -> Option<String> {
 fn operation_in<'t>(tree: &'t Tree<'t>) -> Option<Node<'t>> {
     let rpc = tree.root();
     let is_rpc = (rpc.namespace(), rpc.local_name()) == (NETCONF_NAMESPACE, "rpc");
-    let has_id = rpc.attributes().any(|own| own.local_name() == "message-id");
+    let has_id = rpc.attributes().any(|attribute| attribute.local_name() == "message-id");
     let mut operations = rpc.elements();
-    operations.next().filter(|_| is_rpc && has_id && operations.next().is_none())
+    match (operations.next(), operations.next()) {
+        (Some(only), None) if is_rpc && has_id => Some(only),
+        _ => None,
+    }
 }
 
 /// The device's hello, with the modules that it does not list.
@@ -116,7 +119,8 @@ pub(super) fn treatment_of(request: &[u8]) -> Treatment {
     let Some(operation) = tree.as_ref().and_then(operation_in) else { return Treatment::Untouched };
     if operation.local_name() == "close-session" {
         return Treatment::Closing;
-    } else if let Some(module) = schema_wanted(operation) {
+    }
+    if let Some(module) = schema_wanted(operation) {
         return Treatment::Amended(Amendment::Schema(module));
     }
     let Some(retrieval) = Retrieval::read(operation) else { return Treatment::Untouched };
@@ -156,9 +160,11 @@ pub(super) fn resolve(
         if error_tag(answer.root()).is_some() && !says_it_lacks(answer.root(), *root) {
             continue;
         }
-        amended.extend(offer.amended(*root, child(answer.root(), "data")).map(|own| (*root, own)));
+        amended
+            .extend(offer.amended(*root, child(answer.root(), "data")).map(|whole| (*root, whole)));
     }
-    let (mut selected, mut taken_out) = (Vec::new(), HashSet::new());
+    let mut selected = Vec::new();
+    let mut taken_out = HashSet::new();
     for (root, whole) in &amended {
         selected.extend(retrieval.select(*root, whole, &mut taken_out));
     }
@@ -173,9 +179,8 @@ pub(super) fn resolve(
 
 /// Whether an error means that the device has no `root`, and not that the request is at fault.
 fn says_it_lacks(reply: Node<'_>, root: Root) -> bool {
-    let (Some(error), Some(tag)) = (child(reply, "rpc-error"), error_tag(reply)) else {
-        return false;
-    };
+    let Some(error) = child(reply, "rpc-error") else { return false };
+    let Some(tag) = error_tag(reply) else { return false };
     let info = child(error, "error-info");
     let culprits = ["bad-element", "bad-namespace"].map(|name| text_of(info?, name));
     if culprits.iter().all(Option::is_none) {
@@ -188,9 +193,8 @@ fn says_it_lacks(reply: Node<'_>, root: Root) -> bool {
 /// A reply with the attributes of `like`, an `rpc` or another reply (RFC 6241 section 4.2).
 fn reply_like(like: Node<'_>, data_namespace: &str, content: &str) -> Vec<u8> {
     let mut reply = format!("<rpc-reply xmlns=\"{NETCONF_NAMESPACE}\"");
-    for echoed in
-        like.declarations().filter(|own| !own.prefix().is_empty()).chain(like.attributes())
-    {
+    let prefixes = like.declarations().filter(|declaration| !declaration.prefix().is_empty());
+    for echoed in prefixes.chain(like.attributes()) {
         let value = escaped(&echoed.text().unwrap_or_default());
         reply += &format!(" {}=\"{value}\"", echoed.qualified_name());
     }
@@ -204,7 +208,11 @@ impl Amendment {
         let data = child(tree.root(), "data");
         let selected = match self {
             Self::Schema(name) => {
-                error_tag(tree.root()).filter(|tag| !REFUSALS.contains(&tag.as_str()))?;
+                // The gateway's module stands in only for one that the device says it lacks.
+                let tag = error_tag(tree.root())?;
+                if REFUSALS.contains(&tag.as_str()) {
+                    return None;
+                }
                 let text = element::escaped_text(&offer.module(name)?.text);
                 return Some(reply_like(tree.root(), Root::Monitoring.namespace(), &text));
             }

@@ -37,7 +37,7 @@ impl<'t> Retrieval<'t> {
         let (holder, expression) = match (operation.namespace(), operation.local_name()) {
             (NETCONF_NAMESPACE, "get") => {
                 let holder = child(operation, "filter");
-                let attribute = |name| holder?.attributes().find(|own| own.local_name() == name);
+                let attribute = |name| holder?.attributes().find(|node| node.local_name() == name);
                 match attribute("type").and_then(Node::text).as_deref() {
                     None | Some("subtree") => (holder, None),
                     Some("xpath") => (holder, Some(attribute("select")?)),
@@ -46,8 +46,9 @@ impl<'t> Retrieval<'t> {
             }
             (NMDA, "get-data") => {
                 let is_operational = local(&text_of(operation, "datastore")?) == "operational";
-                if !is_operational || text_of(operation, "config-filter").as_deref() == Some("true")
-                {
+                let wants_only_config =
+                    text_of(operation, "config-filter").as_deref() == Some("true");
+                if !is_operational || wants_only_config {
                     return None;
                 }
                 let expression = child(operation, "xpath-filter");
@@ -107,11 +108,12 @@ impl<'t> Retrieval<'t> {
         whole: &Element,
         taken_out: &mut HashSet<usize>,
     ) -> Option<Element> {
-        let namespaces = |is_added: bool| -> HashSet<&str> {
-            let nodes = whole.walk().filter(|node| node.is_added == is_added);
-            nodes.map(|node| node.namespace.as_str()).collect()
-        };
-        let lacking = &namespaces(true) - &namespaces(false);
+        // The namespaces that only the gateway's nodes have.
+        let added = whole.walk().filter(|node| node.is_added);
+        let mut lacking: HashSet<&str> = added.map(|node| node.namespace.as_str()).collect();
+        for node in whole.walk().filter(|node| !node.is_added) {
+            lacking.remove(node.namespace.as_str());
+        }
         let mut given = HashSet::new();
         for (index, part) in self.parts.iter().enumerate().filter(|(_, part)| part.reaches(root)) {
             let Some(selected) = part.select(whole) else { continue };
@@ -150,18 +152,22 @@ impl<'t> Retrieval<'t> {
 
     /// The request less the parts with these indexes. `None` if no part is left.
     pub fn without(&self, taken_out: &HashSet<usize>) -> Option<Vec<u8>> {
-        let (mut edits, mut branches) = (Vec::new(), Vec::new());
         if taken_out.len() == self.parts.len() {
             return None;
         }
+        let mut edits = Vec::new();
+        let mut branches = Vec::new();
         for (index, part) in self.parts.iter().enumerate() {
-            match (part, taken_out.contains(&index)) {
-                (Part::Subtree(node), true) => edits.push(Edit::replace(node.span(), [])),
-                (Part::XPath(branch), false) => branches.push(branch.text.as_str()),
+            let is_taken_out = taken_out.contains(&index);
+            match part {
+                Part::Subtree(node) if is_taken_out => edits.push(Edit::replace(node.span(), [])),
+                Part::XPath(branch) if !is_taken_out => branches.push(branch.text.as_str()),
                 _ => {}
             }
         }
-        if let Some(expression) = self.expression.filter(|_| !taken_out.is_empty()) {
+        if let Some(expression) = self.expression
+            && !taken_out.is_empty()
+        {
             let mut text = escaped(&branches.join("|"));
             if expression.kind() == Kind::Attribute {
                 // The attribute may be in either kind of quote.
@@ -187,7 +193,7 @@ impl Part<'_> {
             Self::Everything => false,
             Self::Subtree(node) => node
                 .subtree()
-                .any(|own| own.kind() == Kind::Element && own.namespace() == namespace),
+                .any(|inner| inner.kind() == Kind::Element && inner.namespace() == namespace),
             Self::XPath(branch) => branch.names(namespace),
         }
     }

@@ -51,8 +51,8 @@ impl<'t> Pattern<'t> {
             let has_declared_prefix = |(prefix, _)| self.node.resolve_prefix(prefix).is_some();
             let is_identity = wanted.split_once(':').is_some_and(has_declared_prefix)
                 || element.attributes.contains(" xmlns:");
-            let own = element.text.trim();
-            own == wanted || (is_identity && local(own) == local(wanted))
+            let value = element.text.trim();
+            value == wanted || (is_identity && local(value) == local(wanted))
         };
         self.node.local_name() == element.name
             && is_in(self.node, &element.namespace)
@@ -64,10 +64,12 @@ impl<'t> Pattern<'t> {
 /// Applies one set of sibling patterns to one set of sibling nodes (RFC 6241 section 6.2.5).
 fn choose(patterns: &[Pattern<'_>], siblings: &[Element], selected: &mut HashSet<Place>) {
     let mut conditions = patterns.iter().filter(|pattern| pattern.value.is_some());
-    if !conditions.all(|condition| siblings.iter().any(|own| condition.matches(own))) {
+    if !conditions.all(|condition| siblings.iter().any(|sibling| condition.matches(sibling))) {
         return;
-    } else if patterns.iter().all(|pattern| pattern.value.is_some()) {
-        return selected.extend(siblings.iter().map(|own| own.place));
+    }
+    if patterns.iter().all(|pattern| pattern.value.is_some()) {
+        selected.extend(siblings.iter().map(|sibling| sibling.place));
+        return;
     }
     for element in siblings {
         for pattern in patterns.iter().filter(|pattern| pattern.matches(element)) {

@@ -55,8 +55,8 @@ fn exchange(request: &[u8], whole: &str, filtered: &str) -> (Vec<u8>, Option<Str
 fn leaves(reply: &[u8]) -> Vec<String> {
     let tree = read_reply(reply).unwrap();
     let data = Element::read(child(tree.root(), "data").unwrap());
-    let innermost = data.walk().skip(1).filter(|own| own.children.is_empty());
-    innermost.map(|own| format!("{}={}", own.name, own.text)).collect()
+    let innermost = data.walk().skip(1).filter(|element| element.children.is_empty());
+    innermost.map(|element| format!("{}={}", element.name, element.text)).collect()
 }
 
 #[test]
@@ -256,10 +256,12 @@ fn any_expression_gives_a_well_formed_reply() {
         if matches!(treatment_of(&request), Treatment::Probed(_)) {
             let (answer, forwarded) = exchange(&request, &own_capabilities(""), "");
             assert!(
-                forwarded.is_none_or(|own| read_request(own.as_bytes()).is_some()),
+                forwarded.is_none_or(|request| read_request(request.as_bytes()).is_some()),
                 "{expression}"
             );
-            amended += usize::from(!leaves(&answer).is_empty());
+            if !leaves(&answer).is_empty() {
+                amended += 1;
+            }
         }
     }
     assert!(amended > 20);

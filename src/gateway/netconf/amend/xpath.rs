@@ -67,7 +67,7 @@ fn token_at(text: &str, is_after_operand: bool) -> Option<(Token<'_>, usize)> {
         '0'..='9' | '.' => {
             other(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()))
         }
-        _ if ["//", "::", "!=", "<=", ">="].iter().any(|own| text.starts_with(own)) => other(2),
+        _ if ["//", "::", "!=", "<=", ">="].iter().any(|pair| text.starts_with(pair)) => other(2),
         first if first == '*' || (first != ':' && is_name_start(first)) => {
             let first = name_at(text);
             let after = &text[first.len()..];
@@ -89,7 +89,11 @@ fn token_at(text: &str, is_after_operand: bool) -> Option<(Token<'_>, usize)> {
 
 /// `scope` is the element whose prefixes the expression uses. `None` if it is not understood.
 pub(super) fn branches(expression: &str, scope: Node<'_>) -> Option<Vec<Branch>> {
-    let (mut all, mut start, mut at, mut depth) = (Vec::new(), 0, 0, 0_usize);
+    let mut all = Vec::new();
+    // Where the present branch starts.
+    let mut start = 0;
+    let mut at = 0;
+    let mut depth = 0_usize;
     // Each with whether it stands outside all brackets.
     let mut tokens: Vec<(Token<'_>, bool)> = Vec::new();
     loop {
@@ -131,7 +135,8 @@ fn is_linear(tokens: &[(Token<'_>, bool)]) -> bool {
     };
     let mut predicates = 0_usize;
     for index in 0..tokens.len() {
-        let (before, after) = (index.checked_sub(1), Some(index + 1));
+        let before = index.checked_sub(1);
+        let after = Some(index + 1);
         let follows_step = before.is_some_and(|before| tokens[before].0.ends_operand());
         match text_at(Some(index)) {
             "[" => predicates += 1,
@@ -200,7 +205,7 @@ impl Branch {
     }
 
     pub fn names(&self, namespace: &str) -> bool {
-        self.namespaces.values().any(|own| own == namespace)
+        self.namespaces.values().any(|used| used == namespace)
     }
 
     /// The nodes that it selects. If it cannot be evaluated here, only the device answers it.
@@ -221,8 +226,10 @@ impl Branch {
         let places: HashMap<_, Place> = elements.map(|node| node.index()).zip(0..).collect();
         // A text node stands for its leaf, and the document for its root.
         let place_of = |node: uppsala::NodeId| {
-            let mut upward = std::iter::successors(Some(node), |own| document.parent(*own));
-            upward.find_map(|own| places.get(&own.index()).copied()).unwrap_or(whole.place)
+            let mut upward = std::iter::successors(Some(node), |inner| document.parent(*inner));
+            upward
+                .find_map(|ancestor| places.get(&ancestor.index()).copied())
+                .unwrap_or(whole.place)
         };
         Some(found.into_iter().map(place_of).collect())
     }

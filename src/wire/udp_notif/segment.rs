@@ -3,15 +3,22 @@
 use crate::Encoding;
 
 const VERSION: u8 = 1;
+/// The length of a header without options.
 const HEADER: usize = 12;
+/// The type of the segmentation option, and its length.
 const SEGMENTATION: u8 = 1;
+const SEGMENTATION_LENGTH: usize = 4;
+/// A segment's number has 15 bits.
+const MOST_SEGMENTS: usize = 1 << 15;
 const MEDIA_TYPES: [(u8, Encoding); 3] =
     [(1, Encoding::Json), (2, Encoding::Xml), (3, Encoding::Cbor)];
 
 /// One datagram. A message without the segmentation option is its own first and last segment.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Segment<'a> {
+    /// The header's Message Publisher ID.
     pub publisher: u32,
+    /// The header's Message ID.
     pub message: u32,
     pub number: u16,
     pub is_last: bool,
@@ -27,10 +34,16 @@ impl<'a> Segment<'a> {
         payload: &'a [u8],
         size: u16,
     ) -> Option<impl ExactSizeIterator<Item = Self>> {
-        let room = usize::from(size).checked_sub(HEADER).filter(|room| *room > 4)?;
-        let pieces = payload.chunks(if payload.len() <= room { room } else { room - 4 });
-        let last =
-            u16::try_from(pieces.len().checked_sub(1)?).ok().filter(|last| *last < 1 << 15)?;
+        let room = usize::from(size).checked_sub(HEADER)?;
+        if room <= SEGMENTATION_LENGTH {
+            return None;
+        }
+        let fits_whole = payload.len() <= room;
+        let pieces = payload.chunks(if fits_whole { room } else { room - SEGMENTATION_LENGTH });
+        if !(1..=MOST_SEGMENTS).contains(&pieces.len()) {
+            return None;
+        }
+        let last = (pieces.len() - 1) as u16;
         Some((0..=last).zip(pieces).map(move |(number, payload)| Self {
             publisher,
             message,
@@ -46,15 +59,16 @@ impl<'a> Segment<'a> {
     }
 
     pub fn write(&self, encoding: Encoding) -> Vec<u8> {
-        let media = MEDIA_TYPES.iter().find(|own| own.1 == encoding).map_or(0, |own| own.0);
-        let header = if self.is_whole() { HEADER } else { HEADER + 4 };
+        let media_type = MEDIA_TYPES.iter().find(|(_, listed)| *listed == encoding);
+        let media = media_type.map_or(0, |(number, _)| *number);
+        let header = if self.is_whole() { HEADER } else { HEADER + SEGMENTATION_LENGTH };
         let mut out = Vec::with_capacity(header + self.payload.len());
         out.extend([VERSION << 5 | media, header as u8]);
         out.extend(((header + self.payload.len()) as u16).to_be_bytes());
         out.extend(self.publisher.to_be_bytes());
         out.extend(self.message.to_be_bytes());
         if !self.is_whole() {
-            out.extend([SEGMENTATION, 4]);
+            out.extend([SEGMENTATION, SEGMENTATION_LENGTH as u8]);
             out.extend((self.number << 1 | u16::from(self.is_last)).to_be_bytes());
         }
         out.extend_from_slice(self.payload);
@@ -69,10 +83,12 @@ impl<'a> Segment<'a> {
         if first >> 5 != VERSION {
             return Err(format!("its version is {}, and only {VERSION} is known", first >> 5));
         }
-        let (header, length) = (usize::from(*header), usize::from(u16::from_be_bytes([*l0, *l1])));
+        let header = usize::from(*header);
+        let length = usize::from(u16::from_be_bytes([*l0, *l1]));
         let end = length.min(datagram.len());
         let parts = datagram.get(HEADER..header).zip(datagram.get(header..end));
         let (mut options, payload) = parts.ok_or("its lengths do not fit it")?;
+        // The segment's number, and in the lowest bit whether it is the last.
         let mut place = 1;
         while !options.is_empty() {
             let length = options.get(1).map(|length| usize::from(*length)).filter(|n| *n >= 2);

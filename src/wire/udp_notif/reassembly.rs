@@ -1,12 +1,11 @@
 //! Puts segments together again, in any order and in bounded memory. It is given the time.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque, btree_map, hash_map};
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use super::wire::Segment;
-use crate::transport::protocol_error;
-use crate::{Error, Result};
+use super::segment::Segment;
+use crate::{Error, ErrorKind, Result};
 
 /// How long a message waits for its missing segments.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -25,14 +24,16 @@ pub(crate) struct Reassembly {
     arrivals: u64,
     bytes: usize,
     /// The messages that were given up on.
-    pub incomplete: u64,
+    incomplete: u64,
     /// Those of them that nobody has been told of yet.
     losses: VecDeque<(Key, String)>,
 }
 
 struct Unfinished {
+    /// Its key in `ages`.
     age: (Duration, u64),
     segments: BTreeMap<u16, Vec<u8>>,
+    /// The number of its last segment, once that has come.
     last: Option<u16>,
     /// A segment was cut short, and that has been told. The others are only waited for.
     is_spoiled: bool,
@@ -42,10 +43,13 @@ impl Unfinished {
     /// Whether `segment` cannot be of the same message as those that are here.
     fn conflicts_with(&self, segment: &Segment<'_>) -> bool {
         let highest = self.segments.last_key_value().map(|(number, _)| *number);
-        let differs = |own: &Vec<u8>| own != segment.payload && !segment.is_cut && !self.is_spoiled;
-        self.segments.get(&segment.number).is_some_and(differs)
-            || self.last.is_some_and(|last| segment.number > last)
-            || (segment.is_last && highest > Some(segment.number))
+        // What was cut short differs from its own copy.
+        let can_compare = !segment.is_cut && !self.is_spoiled;
+        let known = self.segments.get(&segment.number);
+        let differs = can_compare && known.is_some_and(|payload| payload != segment.payload);
+        let is_past_the_last = self.last.is_some_and(|last| segment.number > last);
+        let ends_too_soon = segment.is_last && highest > Some(segment.number);
+        differs || is_past_the_last || ends_too_soon
     }
 
     fn what_it_lacks(&self) -> String {
@@ -55,7 +59,8 @@ impl Unfinished {
 }
 
 fn about((from, publisher, message): Key, what: &str) -> Error {
-    protocol_error(format!("the message {message} of publisher {publisher} at {from} {what}"))
+    let why = format!("the message {message} of publisher {publisher} at {from} {what}");
+    Error::new(ErrorKind::Protocol, why)
 }
 
 impl Reassembly {
@@ -67,7 +72,10 @@ impl Reassembly {
         now: Duration,
     ) -> Result<Option<Vec<u8>>> {
         let segment = Segment::read(datagram).map_err(|why| {
-            protocol_error(format!("a datagram from {from} is not UDP-notif: {why}"))
+            Error::new(
+                ErrorKind::Protocol,
+                format!("a datagram from {from} is not UDP-notif: {why}"),
+            )
         })?;
         self.expire(now);
         let key = (from, segment.publisher, segment.message);
@@ -84,26 +92,45 @@ impl Reassembly {
         if self.unfinished.get(&key).is_some_and(|old| old.conflicts_with(&segment)) {
             self.lose(key);
         }
-        let message = self.unfinished.entry(key).or_insert_with(|| {
-            self.arrivals += 1;
-            let age = (now, self.arrivals);
-            self.ages.insert(age, key);
-            Unfinished { age, segments: BTreeMap::new(), last: None, is_spoiled: false }
-        });
-        message.last = message.last.or(segment.is_last.then_some(segment.number));
-        let spoils_it = segment.is_cut && !message.is_spoiled;
-        message.is_spoiled |= segment.is_cut;
-        message.segments.entry(segment.number).or_insert_with(|| {
-            self.bytes += segment.payload.len() + OVERHEAD;
-            segment.payload.to_vec()
-        });
-        let has_all = message.last.is_some_and(|last| message.segments.len() > usize::from(last));
-        let is_spoiled = message.is_spoiled;
-        let whole = has_all.then(|| self.remove(&key).concat());
-        if spoils_it {
-            return Err(cut_short());
+        let message = match self.unfinished.entry(key) {
+            hash_map::Entry::Occupied(entry) => entry.into_mut(),
+            hash_map::Entry::Vacant(entry) => {
+                self.arrivals += 1;
+                let age = (now, self.arrivals);
+                self.ages.insert(age, key);
+                entry.insert(Unfinished {
+                    age,
+                    segments: BTreeMap::new(),
+                    last: None,
+                    is_spoiled: false,
+                })
+            }
+        };
+        if segment.is_last && message.last.is_none() {
+            message.last = Some(segment.number);
         }
-        Ok(whole.filter(|_| !is_spoiled))
+        let was_spoiled = message.is_spoiled;
+        if segment.is_cut {
+            message.is_spoiled = true;
+        }
+        if let btree_map::Entry::Vacant(entry) = message.segments.entry(segment.number) {
+            self.bytes += segment.payload.len() + OVERHEAD;
+            entry.insert(segment.payload.to_vec());
+        }
+        let has_all = message.last.is_some_and(|last| message.segments.len() > usize::from(last));
+        let whole = if has_all { Some(self.remove(&key).concat()) } else { None };
+        if was_spoiled {
+            Ok(None)
+        } else if segment.is_cut {
+            Err(cut_short())
+        } else {
+            Ok(whole)
+        }
+    }
+
+    /// How many messages were given up on.
+    pub fn incomplete(&self) -> u64 {
+        self.incomplete
     }
 
     /// Gives up on the messages that are too old, and on the oldest while there are too many.
@@ -138,7 +165,9 @@ impl Reassembly {
     }
 
     fn lose(&mut self, key: Key) {
-        if let Some(message) = self.unfinished.get(&key).filter(|own| !own.is_spoiled) {
+        if let Some(message) = self.unfinished.get(&key)
+            && !message.is_spoiled
+        {
             self.losses.push_back((key, message.what_it_lacks()));
             self.incomplete += 1;
         }
@@ -148,7 +177,8 @@ impl Reassembly {
     fn remove(&mut self, key: &Key) -> Vec<Vec<u8>> {
         let Some(message) = self.unfinished.remove(key) else { return Vec::new() };
         self.ages.remove(&message.age);
-        self.bytes -= message.segments.values().map(|own| own.len() + OVERHEAD).sum::<usize>();
+        self.bytes -=
+            message.segments.values().map(|payload| payload.len() + OVERHEAD).sum::<usize>();
         message.segments.into_values().collect()
     }
 }
@@ -180,7 +210,8 @@ mod tests {
             if all.len() > 2 {
                 all.insert(1, all[0].clone());
             }
-            let (mut reassembly, mut found) = (Reassembly::default(), [None, None]);
+            let mut reassembly = Reassembly::default();
+            let mut found = [None, None];
             for (port, datagram) in all {
                 assert!(found[port as usize].is_none());
                 found[port as usize] =
@@ -192,7 +223,8 @@ mod tests {
 
     #[test]
     fn a_message_that_lacks_a_segment_is_counted_and_forgotten() {
-        let (mut reassembly, all) = (Reassembly::default(), datagrams(1, &[0; 60], 64));
+        let mut reassembly = Reassembly::default();
+        let all = datagrams(1, &[0; 60], 64);
         assert_eq!(reassembly.add(from(1), &all[0], Duration::ZERO), Ok(None));
         assert_eq!(reassembly.add(from(1), &all[1], PATIENCE * 2), Ok(None));
         assert_eq!(reassembly.incomplete, 1);
@@ -204,17 +236,19 @@ mod tests {
 
     #[test]
     fn a_message_id_that_is_used_again_joins_no_halves_of_two_messages() {
-        let (mut reassembly, old, new) =
-            (Reassembly::default(), datagrams(1, &[0; 60], 64), datagrams(1, &[1; 60], 64));
-        let added =
-            [&old[0], &new[0], &new[1]].map(|own| reassembly.add(from(1), own, Duration::ZERO));
+        let mut reassembly = Reassembly::default();
+        let old = datagrams(1, &[0; 60], 64);
+        let new = datagrams(1, &[1; 60], 64);
+        let added = [&old[0], &new[0], &new[1]]
+            .map(|datagram| reassembly.add(from(1), datagram, Duration::ZERO));
         assert_eq!(added, [Ok(None), Ok(None), Ok(Some(vec![1; 60]))]);
         assert_eq!(reassembly.incomplete, 1);
     }
 
     #[test]
     fn unfinished_messages_take_bounded_memory() {
-        let (mut reassembly, payload) = (Reassembly::default(), vec![0; 70_000]);
+        let mut reassembly = Reassembly::default();
+        let payload = vec![0; 70_000];
         for id in 0..1500 {
             reassembly.add(from(1), &datagrams(id, &payload, 65_000)[0], Duration::ZERO).unwrap();
         }

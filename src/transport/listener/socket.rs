@@ -12,13 +12,21 @@ use tokio::net::TcpStream;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Sleep, sleep};
 
-use super::door::Stranger;
-use super::listener::Admission;
+use super::throttle::Stranger;
 use crate::sync::lock;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Timeouts {
+    /// How long a peer has to log in.
+    pub login: Duration,
+    /// How long a peer may leave what is written to it unread.
+    pub write: Duration,
+}
 
 pub(crate) struct Socket {
     stream: TcpStream,
     pub peer: Peer,
+    /// Runs until the peer has logged in.
     login: Pin<Box<Sleep>>,
     /// Runs while a write is blocked.
     stall: Option<Pin<Box<Sleep>>>,
@@ -44,17 +52,18 @@ impl Socket {
     pub(super) fn new(
         stream: TcpStream,
         address: IpAddr,
-        (place, stranger): (OwnedSemaphorePermit, Stranger),
-        admission: &Admission,
+        place: OwnedSemaphorePermit,
+        stranger: Stranger,
+        timeouts: Timeouts,
     ) -> Self {
         // Without this only the delay is worse.
         _ = stream.set_nodelay(true);
         Self {
             stream,
             peer: Peer { address, stranger: Arc::new(Mutex::new(Some(stranger))) },
-            login: Box::pin(sleep(admission.login_timeout)),
+            login: Box::pin(sleep(timeouts.login)),
             stall: None,
-            patience: admission.patience,
+            patience: timeouts.write,
             _place: place,
         }
     }

@@ -1,4 +1,6 @@
 //! Limits what strangers can cost: their connections, and their failed logins.
+//!
+//! A stranger is a peer that has not logged in. Both limits are for each [`origin`].
 
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv6Addr};
@@ -14,7 +16,7 @@ const MOST_STRANGERS: usize = 64;
 /// The addresses whose failures are remembered.
 const MOST_ADDRESSES: usize = 4096;
 
-pub(crate) struct Door {
+pub(crate) struct Throttle {
     /// This many failed logins lock an origin out, until `lockout` after the last.
     failed_logins: u32,
     lockout: Duration,
@@ -24,9 +26,12 @@ pub(crate) struct Door {
 }
 
 /// Counts a connection until it has logged in.
-pub(super) struct Stranger(Arc<Door>, IpAddr);
+pub(super) struct Stranger {
+    throttle: Arc<Throttle>,
+    origin: IpAddr,
+}
 
-/// One IPv6 host commonly has a whole /64.
+/// What an address counts as. One IPv6 host commonly has a whole /64.
 fn origin(address: IpAddr) -> IpAddr {
     match address {
         IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() >> 64 << 64).into(),
@@ -34,12 +39,17 @@ fn origin(address: IpAddr) -> IpAddr {
     }
 }
 
-impl Door {
+impl Throttle {
     pub fn new(failed_logins: u32, lockout: Duration) -> Arc<Self> {
-        let (failures, strangers) = (Mutex::default(), Mutex::default());
-        Arc::new(Self { failed_logins, lockout, failures, strangers })
+        Arc::new(Self {
+            failed_logins,
+            lockout,
+            failures: Mutex::default(),
+            strangers: Mutex::default(),
+        })
     }
 
+    /// `None` if too many connections from there are waiting to log in.
     pub(super) fn arrive(self: &Arc<Self>, address: IpAddr) -> Option<Stranger> {
         let mut strangers = lock(&self.strangers);
         let count = strangers.entry(origin(address)).or_default();
@@ -47,7 +57,7 @@ impl Door {
             return None;
         }
         *count += 1;
-        Some(Stranger(Arc::clone(self), origin(address)))
+        Some(Stranger { throttle: Arc::clone(self), origin: origin(address) })
     }
 
     pub fn is_locked_out(&self, address: IpAddr) -> bool {
@@ -64,16 +74,19 @@ impl Door {
         {
             failures.remove(&least);
         }
-        let failure = failures.entry(origin(address)).or_insert((0, Instant::now()));
-        *failure = (failure.0.saturating_add(1), Instant::now());
+        let (count, last) = failures.entry(origin(address)).or_insert((0, Instant::now()));
+        *count = count.saturating_add(1);
+        *last = Instant::now();
     }
 }
 
 impl Drop for Stranger {
     fn drop(&mut self) {
-        let mut strangers = lock(&self.0.strangers);
-        if let Some(count) = strangers.remove(&self.1).filter(|count| *count > 1) {
-            strangers.insert(self.1, count - 1);
+        let mut strangers = lock(&self.throttle.strangers);
+        if let Some(count) = strangers.remove(&self.origin)
+            && count > 1
+        {
+            strangers.insert(self.origin, count - 1);
         }
     }
 }
@@ -84,14 +97,14 @@ mod tests {
 
     #[test]
     fn one_address_cannot_take_every_connection_without_logging_in() {
-        let door = Door::new(2, Duration::from_secs(1));
+        let throttle = Throttle::new(2, Duration::from_secs(1));
         let [here, far] = ["192.0.2.1", "192.0.2.2"].map(|a| a.parse().unwrap());
-        let mut waiting: Vec<_> = (0..1000).filter_map(|_| door.arrive(here)).collect();
+        let mut waiting: Vec<_> = (0..1000).filter_map(|_| throttle.arrive(here)).collect();
         assert_eq!(waiting.len(), MOST_STRANGERS);
-        assert!(door.arrive(far).is_some());
+        assert!(throttle.arrive(far).is_some());
         waiting.pop();
-        assert!(door.arrive(here).is_some());
+        assert!(throttle.arrive(here).is_some());
         waiting.clear();
-        assert!(lock(&door.strangers).is_empty());
+        assert!(lock(&throttle.strangers).is_empty());
     }
 }

@@ -3,14 +3,17 @@
 use crate::canonical::{Encoding, Limits, Tree, UTF8_BOM, is_space};
 
 /// The start tag of a message's root element, without its closing `>` or `/>`.
-pub(super) struct Opening<'a>(&'a [u8]);
+pub(super) struct StartTag<'a>(&'a [u8]);
 
-/// Whether a tag that never ends breaks off inside a value.
+/// Where a tag that never ends breaks off.
 #[derive(PartialEq, Eq)]
-struct InQuotes(bool);
+enum BreaksOff {
+    InsideValue,
+    OutsideValues,
+}
 
 /// Where the `>` of the tag that `text` starts with is.
-fn end_of_tag(text: &[u8]) -> Result<usize, InQuotes> {
+fn end_of_tag(text: &[u8]) -> Result<usize, BreaksOff> {
     let mut quote = None;
     for (at, byte) in text.iter().copied().enumerate() {
         match (quote, byte) {
@@ -20,10 +23,10 @@ fn end_of_tag(text: &[u8]) -> Result<usize, InQuotes> {
             _ => {}
         }
     }
-    Err(InQuotes(quote.is_some()))
+    Err(if quote.is_some() { BreaksOff::InsideValue } else { BreaksOff::OutsideValues })
 }
 
-impl<'a> Opening<'a> {
+impl<'a> StartTag<'a> {
     pub fn of(message: &'a [u8]) -> Option<Self> {
         let mut rest = message.strip_prefix(UTF8_BOM).unwrap_or(message);
         loop {
@@ -49,7 +52,8 @@ impl<'a> Opening<'a> {
     pub fn message_id(&self) -> Option<String> {
         let element = [self.0, b"/>"].concat();
         let tree = Tree::parse(&element, Encoding::Xml, Limits::default()).ok()?;
-        let id = tree.root().attributes().find(|own| own.local_name() == "message-id")?;
+        let id =
+            tree.root().attributes().find(|attribute| attribute.local_name() == "message-id")?;
         Some(id.text()?.into_owned())
     }
 }
@@ -71,7 +75,7 @@ pub(super) fn is_cut_short(message: &[u8]) -> bool {
                 let tag = &rest[at + 1..];
                 // A value has no `<`, so only the last tag can be cut in one.
                 if memchr::memchr(b'<', tag).is_none() {
-                    return end_of_tag(tag) == Err(InQuotes(true));
+                    return end_of_tag(tag) == Err(BreaksOff::InsideValue);
                 }
                 tag
             }
@@ -88,13 +92,13 @@ mod tests {
     fn the_first_tag_is_found_whatever_stands_before_or_after_it() {
         let reply = b"\n<?xml version='1.0'?><!-- <a> --><n:rpc-reply\nxmlns:n='u' a='>' \
             message-id=\"1&amp;2\"><broken";
-        let opening = Opening::of(reply).unwrap();
-        assert_eq!(opening.name(), b"rpc-reply");
-        assert_eq!(opening.message_id().as_deref(), Some("1&2"));
-        assert_eq!(Opening::of(b"<rpc-reply/>").unwrap().name(), b"rpc-reply");
-        assert_eq!(Opening::of(b"<notification><rpc-reply/>").unwrap().name(), b"notification");
+        let tag = StartTag::of(reply).unwrap();
+        assert_eq!(tag.name(), b"rpc-reply");
+        assert_eq!(tag.message_id().as_deref(), Some("1&2"));
+        assert_eq!(StartTag::of(b"<rpc-reply/>").unwrap().name(), b"rpc-reply");
+        assert_eq!(StartTag::of(b"<notification><rpc-reply/>").unwrap().name(), b"notification");
         for other in ["", "<", "<?xml", "text<a>", "<a b='>"] {
-            assert!(Opening::of(other.as_bytes()).is_none(), "{other}");
+            assert!(StartTag::of(other.as_bytes()).is_none(), "{other}");
         }
     }
 }

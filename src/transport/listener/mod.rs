@@ -1,5 +1,8 @@
 //! Accepts TCP connections, as many as there is room for.
 
+mod socket;
+mod throttle;
+
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,18 +11,17 @@ use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 
-use super::door::Door;
+pub(crate) use self::socket::{Peer, Socket, Timeouts};
+pub(crate) use self::throttle::Throttle;
 use super::io_error;
-use super::socket::Socket;
 use crate::Result;
 
 /// What the listeners of one server share.
 pub(crate) struct Admission {
-    pub door: Arc<Door>,
+    pub throttle: Arc<Throttle>,
+    /// One for each connection that may be open.
     pub places: Arc<Semaphore>,
-    pub login_timeout: Duration,
-    /// How long a peer may leave what is written to it unread.
-    pub patience: Duration,
+    pub timeouts: Timeouts,
 }
 
 pub(crate) async fn listen(address: SocketAddr) -> Result<TcpListener> {
@@ -46,11 +48,12 @@ pub(crate) async fn accept<F: Future<Output = Result<()>> + Send + 'static>(
         };
         while tasks.try_join_next().is_some() {}
         let place = Arc::clone(&admission.places).try_acquire_owned().ok();
-        let Some(admitted) = place.zip(admission.door.arrive(address)) else {
+        let stranger = admission.throttle.arrive(address);
+        let (Some(place), Some(stranger)) = (place, stranger) else {
             tracing::warn!(%address, "a connection was refused: there are too many");
             continue;
         };
-        let connection = serve(Socket::new(stream, address, admitted, admission));
+        let connection = serve(Socket::new(stream, address, place, stranger, admission.timeouts));
         tasks.spawn(async move {
             if let Err(error) = connection.await {
                 tracing::debug!(%address, %error, "a connection ended");
