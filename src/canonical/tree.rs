@@ -6,7 +6,7 @@ use std::fmt::Display;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::{Encoding, Limits, cbor, json, xml};
+use super::{Encoding, Limits};
 use crate::error::{Error, ErrorKind, Position, Result};
 
 /// A node's place in document order. The top value, or the root element, is 0.
@@ -35,6 +35,7 @@ pub(super) const VERBATIM: u8 = 1;
 /// The name was not canonical; `name_end` indexes `Tree::names`.
 pub(super) const RENAMED: u8 = 2;
 
+/// What the index holds of one node. All places are offsets into the source.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Entry {
     /// The first byte of the member, element or attribute.
@@ -63,6 +64,7 @@ pub(crate) struct Tree<'a> {
     pub(super) entries: Vec<Entry>,
     /// For each map: the number of its members, then their ids in canonical order.
     pub(super) order: Vec<NodeId>,
+    /// The canonical form of each name that is [`RENAMED`].
     pub(super) names: Vec<Vec<u8>>,
     /// Each distinct XML namespace, so that comparing two is comparing indexes.
     pub(super) namespaces: Vec<Cow<'a, str>>,
@@ -81,18 +83,9 @@ pub(crate) struct Tree<'a> {
 pub(super) type SortKey = (u64, NodeId);
 
 impl<'a> Tree<'a> {
-    /// Reads `source`, which must be UTF-8 unless it is CBOR.
-    pub fn parse(source: &'a [u8], encoding: Encoding, limits: Limits) -> Result<Self> {
-        Self::read(source, encoding, limits, None)
-    }
-
-    /// [`parse`](Self::parse), for a record of which only a part will be verified. The rest may have
-    /// any number, such as a time in nanoseconds. Call [`Node::check_numbers`] on that part.
-    pub fn parse_record(source: &'a [u8], encoding: Encoding, limits: Limits) -> Result<Self> {
-        Self::read(source, encoding, limits, Some(Vec::new()))
-    }
-
-    fn read(
+    /// A tree with no node yet, for a reader to fill.
+    #[inline]
+    pub(super) fn empty(
         source: &'a [u8],
         encoding: Encoding,
         limits: Limits,
@@ -119,11 +112,6 @@ impl<'a> Tree<'a> {
             tree.text = std::str::from_utf8(source).map_err(|error| {
                 tree.malformed(error.valid_up_to(), "invalid UTF-8; save the document as UTF-8")
             })?;
-        }
-        match encoding {
-            Encoding::Xml => xml::read(&mut tree)?,
-            Encoding::Json => json::read(&mut tree)?,
-            Encoding::Cbor => cbor::read(&mut tree)?,
         }
         Ok(tree)
     }
@@ -193,7 +181,8 @@ impl<'a> Tree<'a> {
     /// as much memory as the document takes.
     #[cold]
     fn grow(&mut self, offset: usize) -> Result<()> {
-        let (count, most) = (self.entries.len(), self.limits.nodes);
+        let count = self.entries.len();
+        let most = self.limits.nodes;
         if count >= most {
             let message = format!("the document has more nodes than the limit of {most}");
             return Err(self.error(ErrorKind::Limit, offset, message));
@@ -210,7 +199,8 @@ impl<'a> Tree<'a> {
     pub(super) fn close(&mut self, id: NodeId, end: usize) -> &mut Entry {
         let after = self.entries.len() as NodeId;
         let entry = &mut self.entries[id as usize];
-        (entry.end, entry.after) = (end as u32, after);
+        entry.end = end as u32;
+        entry.after = after;
         entry
     }
 
@@ -295,7 +285,8 @@ impl<'t> Node<'t> {
     }
 
     pub fn children(self) -> impl Iterator<Item = Self> + Clone {
-        let (tree, after) = (self.tree, self.entry().after);
+        let tree = self.tree;
+        let after = self.entry().after;
         let at = move |id: NodeId| (id < after).then(|| tree.node(id));
         std::iter::successors(at(self.id + 1), move |node| at(node.entry().after))
     }
@@ -350,33 +341,10 @@ impl<'t> Node<'t> {
         if entry.flags & RENAMED != 0 {
             return &self.tree.names[entry.name_end as usize];
         }
-        let opener = self.tree.encoding == Encoding::Json || entry.kind == Kind::Element;
-        let name = entry.start as usize + usize::from(opener)..entry.name_end as usize;
+        // A quote or an angle bracket, which is no part of the name.
+        let has_opener = self.tree.encoding == Encoding::Json || entry.kind == Kind::Element;
+        let name = entry.start as usize + usize::from(has_opener)..entry.name_end as usize;
         self.tree.source.get(name).unwrap_or_default()
-    }
-
-    /// The name as text. A CBOR key that is not a text string has none.
-    pub fn key_text(self) -> Option<&'t str> {
-        let entry = self.entry();
-        match self.tree.encoding {
-            Encoding::Cbor => cbor::key_text(self.key()),
-            // The source was checked as a whole.
-            Encoding::Json if entry.flags & RENAMED == 0 => {
-                let name = entry.start as usize + 1..entry.name_end as usize;
-                Some(self.tree.text.get(name).unwrap_or_default())
-            }
-            _ => std::str::from_utf8(self.key()).ok(),
-        }
-    }
-
-    /// A string's value, an attribute's, or the text directly in an element.
-    pub fn text(self) -> Option<Cow<'t, str>> {
-        match (self.tree.encoding, self.kind()) {
-            (Encoding::Xml, _) => Some(xml::text(self)),
-            (Encoding::Json, Kind::Text) => Some(json::text(self)),
-            (Encoding::Cbor, Kind::Text) => cbor::text(self),
-            _ => None,
-        }
     }
 
     /// A map's members in canonical order.
@@ -392,36 +360,6 @@ impl<'t> Node<'t> {
             Kind::Map => self.sorted().len(),
             Kind::Array => self.entry().extra as usize,
             _ => 0,
-        }
-    }
-
-    /// The member of a map whose [`key`](Self::key) is `key`.
-    pub fn member_by_key(self, key: &[u8]) -> Option<Self> {
-        let compare = match (self.kind(), self.tree.encoding) {
-            (Kind::Map, Encoding::Json) => json::compare_names,
-            (Kind::Map, _) => cbor::compare_keys,
-            _ => return None,
-        };
-        let sorted = self.sorted();
-        let found = sorted.binary_search_by(|id| compare(self.tree.node(*id).key(), key));
-        found.ok().map(|at| self.tree.node(sorted[at]))
-    }
-
-    /// The member of a map that has this name.
-    pub fn member(self, name: &str) -> Option<Self> {
-        match self.tree.encoding {
-            Encoding::Cbor => self.member_by_key(&cbor::encode_text(name)),
-            _ => self.member_by_key(name.as_bytes()),
-        }
-    }
-
-    /// Refuses the numbers in this node that [`Tree::parse_record`] let pass.
-    pub fn check_numbers(self) -> Result<()> {
-        let (offsets, span) = (self.tree.unsignable.as_deref().unwrap_or_default(), self.span());
-        let first_inside = offsets.get(offsets.partition_point(|offset| *offset < span.start));
-        match first_inside.filter(|offset| span.contains(offset)) {
-            Some(offset) => Err(json::unsignable(self.tree, *offset)),
-            None => Ok(()),
         }
     }
 

@@ -22,6 +22,8 @@ const SIMPLE: u8 = 7;
 
 /// The tag of a key that is a whole SID, and not a delta (RFC 9254 section 3.2).
 pub(crate) const ABSOLUTE_SID: u64 = 47;
+const FALSE: u8 = 0xf4;
+const TRUE: u8 = 0xf5;
 pub(crate) const NULL: u8 = 0xf6;
 const BREAK: u8 = 0xff;
 /// Tag 55799, which only says that CBOR follows.
@@ -76,7 +78,10 @@ impl Head {
 #[inline]
 pub(crate) fn write_head(major: u8, argument: u64, out: &mut Vec<u8>) {
     let (info, size) = match argument {
-        ..24 => return out.push(major << 5 | argument as u8),
+        ..24 => {
+            out.push(major << 5 | argument as u8);
+            return;
+        }
         24..=0xff => (24, 1),
         0x100..=0xffff => (25, 2),
         0x1_0000..=0xffff_ffff => (26, 4),
@@ -98,6 +103,10 @@ pub(crate) fn write_integer(value: i128, out: &mut Vec<u8>) {
         0.. => write_head(UNSIGNED, value as u64, out),
         _ => write_head(NEGATIVE, !value as u64, out),
     }
+}
+
+pub(crate) fn write_boolean(value: bool, out: &mut Vec<u8>) {
+    out.push(if value { TRUE } else { FALSE });
 }
 
 pub(crate) fn encode_text(text: &str) -> Vec<u8> {
@@ -142,7 +151,8 @@ fn string(item: &[u8]) -> Cow<'_, [u8]> {
     if let Some(head) = Head::read(item).filter(|head| !head.is_indefinite()) {
         return Cow::Borrowed(&item[head.size..]);
     }
-    let (mut joined, mut rest) = (Vec::new(), &item[1..]);
+    let mut joined = Vec::new();
+    let mut rest = &item[1..];
     while let Some(chunk) = Head::read(rest) {
         let end = chunk.size + chunk.argument as usize;
         joined.extend_from_slice(&rest[chunk.size..end]);

@@ -3,7 +3,7 @@
 use super::write::write_flat;
 use super::{
     ABSOLUTE_SID, ARRAY, BREAK, BYTES, Head, MAGIC, MAP, NEGATIVE, SIMPLE, TAG, TEXT, UNSIGNED,
-    compare_keys, integer,
+    compare_keys, integer, key_text,
 };
 use crate::canonical::tree::{Entry, SortKey, VERBATIM};
 use crate::canonical::{Kind, NodeId, Tree};
@@ -104,15 +104,17 @@ impl Reader<'_, '_> {
 
     fn container(&mut self, mut entry: Entry, head: Head, depth: usize) -> Result<usize> {
         self.tree.check_depth(depth, entry.value as usize)?;
-        let expected;
-        (entry.kind, expected) = match head.major {
+        let (kind, expected) = match head.major {
             MAP => (Kind::Map, head.argument),
             ARRAY => (Kind::Array, head.argument),
             _ => (Kind::Tag, 1),
         };
+        entry.kind = kind;
         let id = self.tree.push(entry)?;
-        let (first, indefinite) = (self.members.len(), head.is_indefinite());
-        let (mut at, mut count) = (entry.value as usize + head.size, 0);
+        let first = self.members.len();
+        let indefinite = head.is_indefinite();
+        let mut at = entry.value as usize + head.size;
+        let mut count = 0;
         while if indefinite { self.source.get(at) != Some(&BREAK) } else { count < expected } {
             let mut child = Entry::new(at, id);
             if head.major == MAP {
@@ -121,7 +123,10 @@ impl Reader<'_, '_> {
             at = self.value(child, at, depth + 1)?;
             count += 1;
         }
-        at += usize::from(indefinite);
+        if indefinite {
+            // Past the break.
+            at += 1;
+        }
         self.tree.close(id, at).extra = count as u32;
         if head.major == MAP {
             if let Some(twin) = self.tree.sort_members(id, &mut self.members[first..], compare_keys)
@@ -135,14 +140,20 @@ impl Reader<'_, '_> {
 
     #[inline(always)]
     fn key(&mut self, entry: &mut Entry, start: usize) -> Result<usize> {
-        let (mut at, mut head) = (start, self.head(start)?);
-        let is_absolute = (head.major, head.argument) == (TAG, ABSOLUTE_SID);
+        let mut at = start;
+        let mut head = self.head(start)?;
+        let is_absolute = head.major == TAG && head.argument == ABSOLUTE_SID;
         if is_absolute {
             at += head.size;
             head = self.head(at)?;
         }
         // Some decoders take `true`, `1.0` or a tagged 1 for the key 1, and would read another member.
-        if head.major != UNSIGNED && (is_absolute || !matches!(head.major, NEGATIVE | TEXT)) {
+        let is_name_or_sid = match head.major {
+            UNSIGNED => true,
+            NEGATIVE | TEXT => !is_absolute,
+            _ => false,
+        };
+        if !is_name_or_sid {
             return Err(self.tree.malformed(start, "a CBOR key that is neither a name nor a SID"));
         }
         let (end, verbatim) = self.scalar(head, at)?;
@@ -164,7 +175,7 @@ impl Reader<'_, '_> {
     #[cold]
     fn duplicate(&self, twin: NodeId) -> Error {
         let twin = self.tree.node(twin);
-        let name = match (twin.key_text(), integer(twin.key())) {
+        let name = match (key_text(twin.key()), integer(twin.key())) {
             (Some(text), _) => format!(" \"{}\"", printable(text)),
             (_, Some(number)) => format!(" {number}"),
             _ => String::new(),

@@ -24,7 +24,9 @@ pub(crate) fn write(node: Node<'_>, omit: &[NodeId], out: &mut Vec<u8>) {
         }
         Kind::Array => {
             write_head(ARRAY, node.len() as u64, out);
-            node.children().for_each(|entry| write(entry, omit, out));
+            for entry in node.children() {
+                write(entry, omit, out);
+            }
         }
         Kind::Tag if tree.node(node.id + 1).kind() != Kind::Bytes => {
             let tag = Head::read(node.raw_value()).map_or(0, |head| head.argument);

@@ -11,7 +11,7 @@ pub(crate) use number::{is_overlong, passes_for_integer};
 pub(super) use read::{read, unsignable};
 pub(crate) use write::{write, write_string};
 
-use super::tree::VERBATIM;
+use super::tree::{RENAMED, VERBATIM};
 use super::{Kind, Node};
 
 /// JCS sorts by UTF-16 unit. That is the order of UTF-8 bytes, except that U+E000 to U+FFFF, whose
@@ -25,6 +25,18 @@ pub(crate) fn compare_names(a: &[u8], b: &[u8]) -> Ordering {
         Some((x, y)) => utf16_rank(*x).cmp(&utf16_rank(*y)),
         None => a.len().cmp(&b.len()),
     }
+}
+
+/// A member's decoded name.
+#[inline]
+pub(super) fn key_text(member: Node<'_>) -> Option<&str> {
+    let entry = member.entry();
+    if entry.flags & RENAMED != 0 {
+        return std::str::from_utf8(member.key()).ok();
+    }
+    // The source was checked as a whole.
+    let name = entry.start as usize + 1..entry.name_end as usize;
+    Some(member.tree.text.get(name).unwrap_or_default())
 }
 
 pub(super) fn text(node: Node<'_>) -> Cow<'_, str> {

@@ -1,6 +1,6 @@
 //! Reads JSON into a tree, refusing whatever JCS could not sign faithfully.
 
-use super::{compare_names, escape, number, unescape, utf16_rank};
+use super::{compare_names, escape, key_text, number, unescape, utf16_rank};
 use crate::canonical::tree::{Entry, SortKey, VERBATIM};
 use crate::canonical::{Kind, NodeId, Tree, UTF8_BOM, is_space};
 use crate::error::{Error, Result, printable};
@@ -99,7 +99,7 @@ impl Reader<'_, '_> {
         }
         if let Some(twin) = self.tree.sort_members(id, &mut self.members[first..], compare_names) {
             let twin = self.tree.node(twin);
-            let name = printable(twin.key_text().unwrap_or_default());
+            let name = printable(key_text(twin).unwrap_or_default());
             let message = format!("duplicate JSON member \"{name}\"");
             return Err(self.tree.malformed(twin.span().start, message));
         }
@@ -206,12 +206,15 @@ impl Reader<'_, '_> {
     }
 
     fn double(&mut self, start: usize, mut at: usize) -> Result<(usize, bool)> {
-        self.tree.has_fractions |= matches!(self.byte(at), b'.' | b'e' | b'E');
+        if matches!(self.byte(at), b'.' | b'e' | b'E') {
+            self.tree.has_fractions = true;
+        }
         if self.byte(at) == b'.' {
             at = self.digits(at + 1)?;
         }
         if matches!(self.byte(at), b'e' | b'E') {
-            at = self.digits(at + 1 + usize::from(matches!(self.byte(at + 1), b'+' | b'-')))?;
+            let has_sign = matches!(self.byte(at + 1), b'+' | b'-');
+            at = self.digits(if has_sign { at + 2 } else { at + 1 })?;
         }
         let literal = &self.tree.text[start..at];
         match number::canonical(literal, &mut ryu_js::Buffer::new()) {
@@ -241,7 +244,8 @@ fn plain_run(source: &[u8], mut at: usize) -> usize {
     let below = |word: u64, bound: u64| word.wrapping_sub(ONES * bound) & !word;
     while let Some(chunk) = source.get(at..).and_then(<[u8]>::first_chunk) {
         let word = u64::from_le_bytes(*chunk);
-        let (quotes, backslashes) = (word ^ (ONES * 0x22), word ^ (ONES * 0x5c));
+        let quotes = word ^ (ONES * 0x22);
+        let backslashes = word ^ (ONES * 0x5c);
         let hits = (below(quotes, 1) | below(backslashes, 1) | below(word, 0x20)) & (ONES * 0x80);
         if hits != 0 {
             return at + hits.trailing_zeros() as usize / 8;
@@ -265,6 +269,8 @@ fn sort_key(bytes: &[u8], length: usize) -> u64 {
         }
     }
     let mut key = [0; 8];
-    key.iter_mut().zip(&bytes[..length]).for_each(|(slot, byte)| *slot = utf16_rank(*byte));
+    for (slot, byte) in key.iter_mut().zip(&bytes[..length]) {
+        *slot = utf16_rank(*byte);
+    }
     u64::from_be_bytes(key)
 }

@@ -1,6 +1,6 @@
 //! Writes a JSON value in canonical form.
 
-use super::{number, text};
+use super::{key_text, number, text};
 use crate::canonical::tree::{RENAMED, VERBATIM};
 use crate::canonical::{Kind, Node, NodeId};
 
@@ -36,14 +36,18 @@ pub(crate) fn write(node: Node<'_>, omit: &[NodeId], out: &mut Vec<u8>) {
 
 #[inline(always)]
 fn write_member(member: Node<'_>, omit: &[NodeId], out: &mut Vec<u8>) {
-    let (entry, source) = (member.entry(), member.tree.source);
-    if entry.flags == VERBATIM && entry.value == entry.name_end + 2 {
-        return out.extend_from_slice(&source[member.span()]);
+    let entry = member.entry();
+    let source = member.tree.source;
+    // Only the closing quote and the colon lie between the name and the value.
+    let has_no_space = entry.value == entry.name_end + 2;
+    if entry.flags == VERBATIM && has_no_space {
+        out.extend_from_slice(&source[member.span()]);
+        return;
     }
     if entry.flags & RENAMED == 0 {
         out.extend_from_slice(&source[entry.start as usize..=entry.name_end as usize]);
     } else {
-        write_string(member.key_text().unwrap_or_default(), out);
+        write_string(key_text(member).unwrap_or_default(), out);
     }
     out.push(b':');
     write(member, omit, out);

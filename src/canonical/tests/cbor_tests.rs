@@ -1,3 +1,5 @@
+//! Deterministic CBOR, against RFC 8949's examples and `ciborium`.
+
 use ciborium::Value;
 
 use super::*;
@@ -11,16 +13,23 @@ fn deterministic(source: &str) -> Vec<u8> {
 fn by_ciborium(value: &Value) -> Vec<u8> {
     fn sort(value: &mut Value) {
         match value {
-            Value::Array(items) => items.iter_mut().for_each(sort),
+            Value::Array(items) => {
+                for item in items {
+                    sort(item);
+                }
+            }
             Value::Tag(_, item) => sort(item),
             Value::Map(members) => {
-                members.iter_mut().for_each(|(_, item)| sort(item));
+                for (_, item) in members.iter_mut() {
+                    sort(item);
+                }
                 members.sort_by_key(|(key, _)| (by_ciborium(key).len(), by_ciborium(key)));
             }
             _ => {}
         }
     }
-    let (mut value, mut out) = (value.clone(), Vec::new());
+    let mut value = value.clone();
+    let mut out = Vec::new();
     sort(&mut value);
     ciborium::into_writer(&value, &mut out).unwrap();
     out
@@ -105,7 +114,8 @@ fn generate(rng: &mut fastrand::Rng, depth: usize) -> Value {
 fn agrees_with_ciborium() {
     let mut rng = fastrand::Rng::with_seed(8949);
     for _ in 0..2000 {
-        let (value, mut source) = (generate(&mut rng, 3), Vec::new());
+        let value = generate(&mut rng, 3);
+        let mut source = Vec::new();
         ciborium::into_writer(&value, &mut source).unwrap();
         assert_eq!(canonical(&source, Encoding::Cbor).unwrap(), by_ciborium(&value));
         if let Ok(once) = canonical(&mutate(&mut rng, &source), Encoding::Cbor) {

@@ -1,3 +1,5 @@
+//! JCS, against its published vectors and `serde_json_canonicalizer`.
+
 use std::fs;
 
 use super::*;

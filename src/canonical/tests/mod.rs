@@ -23,7 +23,8 @@ fn pick<'a>(rng: &mut fastrand::Rng, choices: &[&'a str]) -> &'a str {
 fn mutate(rng: &mut fastrand::Rng, source: &[u8]) -> Vec<u8> {
     let mut bytes = source.to_vec();
     for _ in 0..rng.usize(1..3) {
-        let (at, other) = (rng.usize(..=bytes.len()), source[rng.usize(..source.len())]);
+        let at = rng.usize(..=bytes.len());
+        let other = source[rng.usize(..source.len())];
         match rng.u8(..8) {
             0 => bytes.truncate(at),
             1 => bytes.insert(at, rng.u8(..)),

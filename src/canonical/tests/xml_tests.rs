@@ -1,3 +1,5 @@
+//! Canonical XML, against published vectors and `xml_c14n`.
+
 use std::fs;
 
 use xml_c14n::{CanonicalizationMode, CanonicalizationOptions, canonicalize_xml};
@@ -13,8 +15,8 @@ fn published_exclusive_subtrees() {
         let source = fs::read(folder.join(format!("{case}.xml"))).unwrap();
         let tree = Tree::parse(&source, Encoding::Xml, Limits::default()).unwrap();
         let mut elements = tree.root().subtree().filter(|node| node.kind() == Kind::Element);
-        let (apex, mut out) =
-            (elements.find(|node| node.local_name() == name).unwrap(), Vec::new());
+        let apex = elements.find(|node| node.local_name() == name).unwrap();
+        let mut out = Vec::new();
         xml::write(apex, &[], xml::Form::default(), &mut out).unwrap();
         assert_eq!(out, fs::read(folder.join(format!("{case}.canonical"))).unwrap());
     }
@@ -72,7 +74,8 @@ fn generate(rng: &mut fastrand::Rng, depth: usize) -> String {
                 })
                 .collect(),
         };
-        let (space, quote) = (pick(rng, &[" ", "\n  "]), pick(rng, &["\"", "'"]));
+        let space = pick(rng, &[" ", "\n  "]);
+        let quote = pick(rng, &["\"", "'"]);
         xml += &format!("{space}{attribute}{}{quote}{value}{quote}", pick(rng, &["=", " = "]));
     }
     if rng.u8(..8) == 0 {

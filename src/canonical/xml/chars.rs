@@ -31,7 +31,11 @@ pub(crate) fn is_name(name: &str) -> bool {
 pub(super) fn reference(raw: &str) -> Option<(char, usize)> {
     let end = raw.find(';')?;
     let code = |digits: &str, radix: u32| {
-        let code = u32::from_str_radix(digits, radix).ok().filter(|_| !digits.starts_with('+'))?;
+        // Rust's parser takes a sign, and XML does not.
+        if digits.starts_with('+') {
+            return None;
+        }
+        let code = u32::from_str_radix(digits, radix).ok()?;
         char::from_u32(code).filter(|c| is_char(*c))
     };
     let c = match &raw[1..end] {
@@ -110,8 +114,8 @@ pub(super) fn next_piece(raw: &str) -> Option<(Piece<'_>, &str)> {
 /// Splits source that the reader has checked and that holds no element.
 pub(crate) fn pieces(mut raw: &str) -> impl Iterator<Item = Piece<'_>> {
     std::iter::from_fn(move || {
-        let piece;
-        (piece, raw) = next_piece(raw)?;
+        let (piece, rest) = next_piece(raw)?;
+        raw = rest;
         Some(piece)
     })
 }

@@ -81,15 +81,21 @@ impl<'t> Node<'t> {
     /// The source between an element's child elements: text, references, CDATA and comments.
     pub fn gaps(self) -> impl Iterator<Item = &'t str> {
         let content = self.value_span();
-        let mut from = content.start;
-        let stops =
-            self.elements().map(Self::span).chain(std::iter::once(content.end..content.end));
-        stops.map(move |stop| &self.tree.text[std::mem::replace(&mut from, stop.end)..stop.start])
+        let mut children = self.elements().map(Self::span);
+        let mut next_start = Some(content.start);
+        std::iter::from_fn(move || {
+            let start = next_start?;
+            let child = children.next();
+            next_start = child.as_ref().map(|child| child.end);
+            let end = child.map_or(content.end, |child| child.start);
+            Some(&self.tree.text[start..end])
+        })
     }
 
     /// The element as a document of its own, with the declarations that it inherited.
     pub fn standalone(self) -> Vec<u8> {
-        let (span, name_end) = (self.span(), self.entry().name_end as usize);
+        let span = self.span();
+        let name_end = self.entry().name_end as usize;
         let mut out = self.tree.source[span.start..name_end].to_vec();
         let mut seen: HashSet<&str> = self.declarations().map(Self::prefix).collect();
         for declaration in self.ancestry().skip(1).flat_map(Self::declarations) {

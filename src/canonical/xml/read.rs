@@ -36,7 +36,8 @@ const CLASS: [u8; 256] = {
 
 pub(in crate::canonical) fn read(tree: &mut Tree<'_>) -> Result<()> {
     tree.namespaces = vec!["".into(), XML_URI.into()];
-    let (text, source) = (tree.text, tree.source);
+    let text = tree.text;
+    let source = tree.source;
     let mut reader = Reader { text, source, tree, bound: HashMap::new(), known: HashMap::new() };
     let start = if source.starts_with(UTF8_BOM) { UTF8_BOM.len() } else { 0 };
     let at = reader.xml_declaration(start)?;
@@ -71,10 +72,11 @@ fn pseudo_attribute(source: &[u8], at: &mut usize, name: &str) -> Option<Range<u
         rest.trim_ascii_start().strip_prefix(b"=")?.trim_ascii_start().split_first()?;
     let length = rest.iter().position(|byte| CLASS[usize::from(*byte)] & NAME == 0)?;
     let start = source.len() - rest.len();
-    (matches!(quote, b'"' | b'\'') && rest[length] == *quote).then(|| {
-        *at = start + length + 1;
-        start..start + length
-    })
+    if !matches!(quote, b'"' | b'\'') || rest[length] != *quote {
+        return None;
+    }
+    *at = start + length + 1;
+    Some(start..start + length)
 }
 
 /// Each method takes the offset where its part starts, and returns the offset after it.
@@ -84,6 +86,7 @@ struct Reader<'t, 'a> {
     tree: &'t mut Tree<'a>,
     /// For each prefix, the namespaces that open elements bind it to, innermost last.
     bound: HashMap<&'a str, Vec<u32>>,
+    /// The index of each namespace beyond the first few.
     known: HashMap<Cow<'a, str>, u32>,
 }
 
@@ -123,7 +126,9 @@ impl<'a> Reader<'_, 'a> {
         }
         let mut at = start + 5;
         let mut value = |name| pseudo_attribute(self.source, &mut at, name).map(|v| &self.text[v]);
-        let (version, _, standalone) = (value("version"), value("encoding"), value("standalone"));
+        let version = value("version");
+        let _encoding = value("encoding");
+        let standalone = value("standalone");
         if version != Some("1.0") {
             return Err(self.invalid(start, "the declaration must say version=\"1.0\""));
         }
@@ -164,7 +169,8 @@ impl<'a> Reader<'_, 'a> {
                 let target = text.split([' ', '\t', '\r', '\n']).next().unwrap_or_default();
                 if target.eq_ignore_ascii_case("xml") {
                     return Err(self.invalid(at, "the XML declaration must come first"));
-                } else if !is_name(target) {
+                }
+                if !is_name(target) {
                     return Err(self.invalid(at, "a processing instruction without a valid target"));
                 }
             }
@@ -217,8 +223,10 @@ impl<'a> Reader<'_, 'a> {
         self.tree.check_depth(depth, start)?;
         let (name_end, prefixed) = self.name(start + 1)?;
         self.tree.check_name(start + 1, name_end)?;
-        let (name, mut entry) = (&self.source[start + 1..name_end], Entry::new(start, parent));
-        (entry.kind, entry.name_end) = (Kind::Element, name_end as u32);
+        let name = &self.source[start + 1..name_end];
+        let mut entry = Entry::new(start, parent);
+        entry.kind = Kind::Element;
+        entry.name_end = name_end as u32;
         let id = self.tree.push(entry)?;
         let bare = self.byte(name_end) == b'>';
         let tag_end = if bare { name_end } else { self.attributes(id, name_end, &mut default)? };
@@ -235,14 +243,16 @@ impl<'a> Reader<'_, 'a> {
                 let name = printable(&self.text[start + 1..name_end]);
                 return Err(self.invalid(end_tag, format!("expected </{name}>")));
             }
-            (tag_end + 1, close + 1, plain && bare && !prefixed && close == after_name)
+            let has_plain_tags = bare && !prefixed && close == after_name;
+            (tag_end + 1, close + 1, plain && has_plain_tags)
         };
         for node in in_tag.map(|id| self.tree.node(id)).filter(|n| n.kind() == Kind::Declaration) {
             let (_, prefix) = split(&self.text[node.span().start..node.entry().name_end as usize]);
             self.bound.get_mut(prefix).and_then(Vec::pop);
         }
         let entry = self.tree.close(id, end);
-        (entry.value, entry.extra) = (value as u32, namespace);
+        entry.value = value as u32;
+        entry.extra = namespace;
         entry.flags = if verbatim { VERBATIM } else { 0 };
         Ok((end, verbatim))
     }
@@ -259,14 +269,16 @@ impl<'a> Reader<'_, 'a> {
         let mut verbatim = true;
         loop {
             at = self.run(at, PLAIN);
-            let plain;
-            (at, plain) = match (self.byte(at), self.byte(at + 1)) {
+            let (after, plain) = match (self.byte(at), self.byte(at + 1)) {
                 (b'<', b'/') => return Ok((at, verbatim)),
                 (b'<', b'!' | b'?') => (self.markup(at)?, false),
                 (b'<', _) => self.element(at, id, default, depth + 1)?,
                 _ => (self.special_text(at)?, false),
             };
-            verbatim &= plain;
+            at = after;
+            if !plain {
+                verbatim = false;
+            }
         }
     }
 
@@ -334,17 +346,23 @@ impl<'a> Reader<'_, 'a> {
         self.check_attribute_value(value.clone())?;
 
         let mut entry = Entry::new(start, element);
-        (entry.kind, entry.name_end) = (Kind::Attribute, name_end as u32);
-        (entry.value, entry.end) = (value.start as u32, value.end as u32 + 1);
+        entry.kind = Kind::Attribute;
+        entry.name_end = name_end as u32;
+        entry.value = value.start as u32;
+        entry.end = value.end as u32 + 1;
         if let ("", prefix @ "xmlns") | ("xmlns", prefix) = split(&self.text[start..name_end]) {
             self.tree.check_name(value.start, value.end)?;
             let is_default = name_end - start == "xmlns".len();
             let uri = attribute_value(&self.text[value.clone()]);
-            let reserved = (prefix == "xml") != (uri == XML_URI) || uri == XMLNS_URI;
-            if reserved || (!is_default && (prefix == "xmlns" || uri.is_empty())) {
+            // `xml` and its namespace go only with each other, and that of `xmlns` with nothing.
+            let misuses_reserved = (prefix == "xml") != (uri == XML_URI) || uri == XMLNS_URI;
+            // Only the default namespace can be undeclared.
+            let is_bad_prefix = !is_default && (prefix == "xmlns" || uri.is_empty());
+            if misuses_reserved || is_bad_prefix {
                 return Err(self.invalid(start, "a namespace declaration that XML forbids"));
             }
-            (entry.kind, entry.extra) = (Kind::Declaration, self.intern(uri));
+            entry.kind = Kind::Declaration;
+            entry.extra = self.intern(uri);
             if is_default {
                 *default = entry.extra;
             } else {

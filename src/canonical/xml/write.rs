@@ -62,6 +62,7 @@ struct Writer<'w, 't> {
     omit: &'w [NodeId],
     form: Form,
     out: &'w mut Vec<u8>,
+    /// The length that `out` may reach.
     most: usize,
     /// What each prefix stands for in the output so far, and how to go back at an end tag.
     rendered: HashMap<&'t str, u32>,
@@ -124,18 +125,21 @@ impl<'t> Writer<'_, 't> {
     }
 
     fn declarations_and_attributes(&mut self, element: Node<'t>, default: &mut u32) -> Result<()> {
-        let own = (if self.form.unprefix { "" } else { element.prefix() }, element.entry().extra);
+        let prefix = if self.form.unprefix { "" } else { element.prefix() };
+        let for_name = (prefix, element.entry().extra);
         let mut attributes: Vec<Node<'t>> =
             element.attributes().filter(|attribute| !self.omit.contains(&attribute.id)).collect();
         if attributes.is_empty() && !self.form.inclusive {
-            return self.declare(element, own, default);
+            return self.declare(element, for_name, default);
         }
         let prefixed =
             attributes.iter().copied().filter(|attribute| !attribute.prefix().is_empty());
-        let declared = element.declarations().filter(|_| self.form.inclusive);
-        let mut needed: Vec<(&str, u32)> =
-            prefixed.chain(declared).map(|node| (node.prefix(), node.entry().extra)).collect();
-        needed.push(own);
+        let binding = |node: Node<'t>| (node.prefix(), node.entry().extra);
+        let mut needed: Vec<(&str, u32)> = prefixed.map(binding).collect();
+        if self.form.inclusive {
+            needed.extend(element.declarations().map(binding));
+        }
+        needed.push(for_name);
         needed.sort_unstable();
         for binding in needed {
             self.declare(element, binding, default)?;
@@ -193,9 +197,12 @@ impl<'t> Writer<'_, 't> {
             return;
         }
         if is_plain(raw.as_bytes()) {
-            return self.out.extend_from_slice(raw.as_bytes());
+            self.out.extend_from_slice(raw.as_bytes());
+            return;
         }
-        pieces(raw).for_each(|piece| write_piece(piece, self.form, self.out));
+        for piece in pieces(raw) {
+            write_piece(piece, self.form, self.out);
+        }
     }
 }
 
@@ -241,8 +248,12 @@ pub(crate) fn escape_text(text: &str, out: &mut Vec<u8>) {
 
 /// Appends an attribute's value, without the quotes, as canonical XML escapes it.
 pub(crate) fn escape_attribute(value: &str, out: &mut Vec<u8>) {
-    if !value.bytes().fold(false, |any, byte| any | matches!(byte, b'&' | b'<' | b'"' | ..b' ')) {
-        return out.extend_from_slice(value.as_bytes());
+    // Unlike `any`, this has no early exit, so the compiler can test many bytes at once.
+    let needs_escapes =
+        value.bytes().fold(false, |any, byte| any | matches!(byte, b'&' | b'<' | b'"' | ..b' '));
+    if !needs_escapes {
+        out.extend_from_slice(value.as_bytes());
+        return;
     }
     for byte in value.bytes() {
         match byte {
