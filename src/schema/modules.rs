@@ -109,9 +109,11 @@ fn module((name, revision, text): Rendering, profile: Profile) -> YangModule {
 
 /// The profiles disagree on the annotation module's namespace.
 pub(super) fn for_profile(name: &str, text: &str, profile: Profile) -> String {
+    if name != "ietf-yang-provenance-annotation" {
+        return text.to_owned();
+    }
     let quoted = |profile: &Profile| format!("\"{}\"", profile.annotation_namespace());
-    let old = Profile::ALL.iter().map(quoted).find(|namespace| text.contains(namespace));
-    match old.filter(|_| name == "ietf-yang-provenance-annotation") {
+    match Profile::ALL.iter().map(quoted).find(|namespace| text.contains(namespace)) {
         Some(old) => text.replacen(&old, &quoted(&profile), 1),
         None => text.to_owned(),
     }

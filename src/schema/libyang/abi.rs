@@ -44,24 +44,24 @@ fn file_of_libyang() -> Option<String> {
 
     /// The C library's `Dl_info`.
     #[repr(C)]
-    struct Place {
+    struct DlInfo {
         file: *const c_char,
         file_address: *const c_void,
         symbol: *const c_char,
         symbol_address: *const c_void,
     }
     unsafe extern "C" {
-        fn dladdr(address: *const c_void, place: *mut Place) -> c_int;
+        fn dladdr(address: *const c_void, info: *mut DlInfo) -> c_int;
     }
 
     let function = crate::yang::ffi::ly_ctx_new as *const c_void;
-    let mut place =
-        Place { file: null(), file_address: null(), symbol: null(), symbol_address: null() };
-    // SAFETY: `place` has the layout that the call fills. The name stays null if it fails, and
+    let mut info =
+        DlInfo { file: null(), file_address: null(), symbol: null(), symbol_address: null() };
+    // SAFETY: `info` has the layout that the call fills. The name stays null if it fails, and
     // otherwise lives as long as libyang is loaded.
     unsafe {
-        dladdr(function, &mut place);
-        super::raw::text(place.file).map(str::to_owned)
+        dladdr(function, &mut info);
+        super::raw::text(info.file).map(str::to_owned)
     }
 }
 

@@ -15,7 +15,9 @@ const AUGMENTED_BY: &str = "ietf-yang-library-augmentedby:augmented-by";
 
 /// Each module that is augmented, and an implemented one whose augment has a node of it as its target.
 fn augmentations(context: &Context) -> BTreeSet<(String, String)> {
-    let (pointer, mut pairs, mut index) = (context_pointer(context), BTreeSet::new(), 0);
+    let pointer = context_pointer(context);
+    let mut pairs = BTreeSet::new();
+    let mut index = 0;
     // SAFETY: the context is live, and what is read from it is copied.
     unsafe {
         while let Some(module) = ffi::ly_ctx_get_module_iter(pointer, &mut index).as_ref() {
@@ -25,23 +27,24 @@ fn augmentations(context: &Context) -> BTreeSet<(String, String)> {
             if module.implemented == 0 {
                 continue;
             }
-            let submodules = sized(parsed.includes).iter().filter_map(|own| own.submodule.as_ref());
+            let submodules =
+                sized(parsed.includes).iter().filter_map(|include| include.submodule.as_ref());
             let parts = submodules.map(|part| (part.augments, part.imports));
             for (first, imports) in parts.chain([(parsed.augments, parsed.imports)]) {
                 // Each starts with the fields that all parsed nodes have. Its name is its target.
                 let first = first.cast::<ffi::lysp_node>().as_ref();
-                let all = std::iter::successors(first, |own| own.next.as_ref());
+                let all = std::iter::successors(first, |augment| augment.next.as_ref());
                 for target in all.filter_map(|augment| text(augment.name)) {
                     let prefix = target.rsplit('/').next().and_then(|step| step.split_once(':'));
                     let prefix = prefix.map(|(prefix, _)| prefix.trim());
-                    let import = sized(imports).iter().find(|own| text(own.prefix) == prefix);
-                    let augmented = import.and_then(|import| text(import.name));
-                    pairs
-                        .extend(augmented.map(|augmented| (augmented.to_owned(), name.to_owned())));
+                    let import = sized(imports).iter().find(|import| text(import.prefix) == prefix);
+                    if let Some(augmented) = import.and_then(|import| text(import.name)) {
+                        pairs.insert((augmented.to_owned(), name.to_owned()));
+                    }
                 }
             }
             // An augment of a structure is an extension, and not among those above.
-            let known = AUGMENTS.iter().filter(|(own, _)| *own == name).flat_map(|(_, all)| *all);
+            let known = AUGMENTS.iter().filter(|(by, _)| *by == name).flat_map(|(_, all)| *all);
             pairs.extend(known.map(|augmented| ((*augmented).to_owned(), name.to_owned())));
         }
     }
@@ -65,7 +68,7 @@ pub(crate) fn add_augmented_by(tree: &mut DataTree<'_>) -> Result<()> {
                 let has = |by: &str| {
                     entry
                         .children()
-                        .any(|own| own.name() == "augmented-by" && own.value() == Some(by))
+                        .any(|leaf| leaf.name() == "augmented-by" && leaf.value() == Some(by))
                 };
                 let path = format!("{}/{AUGMENTED_BY}", entry.path());
                 leaves.extend(by.filter(|(_, by)| !has(by)).map(|(_, by)| (path.clone(), by)));
@@ -73,7 +76,8 @@ pub(crate) fn add_augmented_by(tree: &mut DataTree<'_>) -> Result<()> {
         }
     }
     for (path, by) in leaves {
-        tree.new_path(&path, Some(by), false).map_err(|error| {
+        let is_output = false;
+        tree.new_path(&path, Some(by), is_output).map_err(|error| {
             Error::new(ErrorKind::Schema, format!("call load_library_module first: {error}"))
         })?;
     }

@@ -12,7 +12,8 @@ use super::raw::Fault;
 use super::value::{Value, sid_of};
 use super::{DataNode, NodeKind};
 use crate::canonical::cbor::{
-    ARRAY, BYTES, MAP, NULL, TAG, TEXT, UNSIGNED, write_head, write_integer, write_string,
+    ARRAY, BYTES, MAP, NULL, TAG, TEXT, UNSIGNED, write_boolean, write_head, write_integer,
+    write_string,
 };
 use crate::document::Sids;
 use crate::yang::ffi;
@@ -35,6 +36,7 @@ pub(super) fn encode<'a>(
 
 struct Encoder<'s> {
     sids: &'s Sids,
+    /// The SID of each schema node that has been looked up.
     known: HashMap<*const ffi::lysc_node, Option<u64>>,
     out: Vec<u8>,
 }
@@ -48,7 +50,8 @@ impl Encoder<'_> {
         base: u64,
     ) -> Result<(), Fault> {
         // Entries of one list are neighbours, unless some of them are opaque.
-        let (mut members, mut index) = (Vec::<Vec<DataNode<'a>>>::new(), HashMap::new());
+        let mut members: Vec<Vec<DataNode<'a>>> = Vec::new();
+        let mut index = HashMap::new();
         for node in nodes.filter(|node| node.is_printed()) {
             let at = *index.entry((node.module(), node.name())).or_insert(members.len());
             match members.get_mut(at) {
@@ -58,23 +61,30 @@ impl Encoder<'_> {
         }
         write_head(MAP, members.len() as u64, &mut self.out);
         for entries in &members {
-            let (first, sid) = (entries[0], self.sid(entries[0]));
-            match (sid, first.module().filter(|own| Some(*own) != module)) {
+            let first = entries[0];
+            let sid = self.sid(first);
+            let other_module = first.module().filter(|name| Some(*name) != module);
+            match (sid, other_module) {
                 (Some(sid), _) => write_integer(i128::from(sid) - i128::from(base), &mut self.out),
-                (None, Some(own)) => self.text(&format!("{own}:{}", first.name())),
+                (None, Some(module)) => self.text(&format!("{module}:{}", first.name())),
                 (None, None) => self.text(first.name()),
             }
             let is_list = matches!(first.kind(), NodeKind::ListEntry | NodeKind::LeafListEntry);
             if is_list || entries.len() > 1 {
                 write_head(ARRAY, entries.len() as u64, &mut self.out);
             }
-            entries.iter().try_for_each(|entry| self.node(*entry, sid.unwrap_or(0)))?;
+            for entry in entries {
+                self.node(*entry, sid.unwrap_or(0))?;
+            }
         }
         Ok(())
     }
 
     fn sid(&mut self, node: DataNode<'_>) -> Option<u64> {
-        let schema = node.schema().filter(|_| !self.sids.is_empty())?;
+        if self.sids.is_empty() {
+            return None;
+        }
+        let schema = node.schema()?;
         *self.known.entry(schema).or_insert_with(|| sid_of(schema, self.sids))
     }
 
@@ -107,7 +117,7 @@ impl Encoder<'_> {
             Value::Instance(_) => Some(INSTANCE_IN_UNION),
             _ => None,
         };
-        if let Some(tag) = tag.filter(|_| in_union) {
+        if in_union && let Some(tag) = tag {
             write_head(TAG, tag, &mut self.out);
         }
         let out = &mut self.out;
@@ -124,7 +134,7 @@ impl Encoder<'_> {
                 write_integer(-i128::from(digits), out);
                 write_integer(scaled.into(), out);
             }
-            Value::Boolean(value) => out.push(0xf4 + u8::from(value)),
+            Value::Boolean(value) => write_boolean(value, out),
             Value::Empty => out.push(NULL),
             Value::Bits { positions, .. } => write_bits(&positions, out),
             Value::Binary(text) => {
@@ -165,7 +175,10 @@ impl Encoder<'_> {
                 write_head(ARRAY, keys.len() as u64 + 1, &mut self.out);
             }
             write_head(UNSIGNED, sid, &mut self.out);
-            keys.into_iter().try_for_each(|key| self.leaf(key))
+            for key in keys {
+                self.leaf(key)?;
+            }
+            Ok(())
         })?
     }
 }
@@ -178,9 +191,12 @@ fn write_bits(positions: &[u32], out: &mut Vec<u8>) {
     for position in positions {
         *bytes.entry(*position as usize / 8).or_default() |= 1 << (position % 8);
     }
-    let (mut runs, mut next) = (Vec::<(usize, Vec<u8>)>::new(), 0);
+    // Each run of bytes, after the number of zero bytes that are skipped before it.
+    let mut runs: Vec<(usize, Vec<u8>)> = Vec::new();
+    let mut next = 0;
     for (offset, byte) in bytes {
-        let gap = offset - std::mem::replace(&mut next, offset + 1);
+        let gap = offset - next;
+        next = offset + 1;
         match runs.last_mut() {
             _ if gap >= WORTH_SKIPPING => runs.push((gap, vec![byte])),
             Some((_, run)) => run.extend(std::iter::repeat_n(0, gap).chain([byte])),

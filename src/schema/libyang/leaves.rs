@@ -21,7 +21,8 @@ impl SignatureLeaves {
         context: &mut Context,
     ) -> Result<Self> {
         check_libyang()?;
-        let (raw, mut leaves) = (context_pointer(context), Self::default());
+        let raw = context_pointer(context);
+        let mut leaves = Self::default();
         // SAFETY: the context is borrowed exclusively, so no data tree sees it recompiled, and no
         // module changes during the walk.
         unsafe {
@@ -58,7 +59,8 @@ unsafe fn walk(
         while let Some(node) = ffi::lys_getnext(last, parent, module, options).as_ref() {
             last = node;
             let owned = |pointer| text(pointer).unwrap_or_default().to_owned();
-            let (module, namespace) = (owned((*node.module).name), owned((*node.module).ns));
+            let module = owned((*node.module).name);
+            let namespace = owned((*node.module).ns);
             // The envelope and the instance data set have methods of their own.
             let is_structure =
                 ["ietf-yp-notification:envelope", "ietf-yang-instance-data:instance-data-set"]
@@ -111,8 +113,9 @@ unsafe fn derives(written: &ffi::lysp_type, scope: *const ffi::lysp_node) -> boo
         if (text(module.name), name) == (Some("ietf-yang-provenance"), "provenance-signature") {
             return true;
         }
-        let local = std::iter::successors(scope.as_ref(), |node| node.parent.as_ref())
-            .filter(|_| import.is_none())
+        // Another module's typedef can only be at its top.
+        let innermost = if import.is_none() { scope.as_ref() } else { None };
+        let local = std::iter::successors(innermost, |node| node.parent.as_ref())
             .map(|node| (ffi::lysp_node_typedefs(node), std::ptr::from_ref(node)));
         let top = module.parsed.as_ref().into_iter().flat_map(|parsed| {
             let submodules = sized(parsed.includes).iter().filter_map(|i| i.submodule.as_ref());

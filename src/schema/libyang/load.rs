@@ -22,15 +22,16 @@ pub(crate) fn load_module(
     profile: Profile,
 ) -> Result<()> {
     super::check_libyang()?;
-    let (raw, c_name) = (context_pointer(context), c_string(name)?);
+    let raw = context_pointer(context);
+    let c_name = c_string(name)?;
     // SAFETY: the context is live, and borrowed exclusively, so no data tree sees it recompiled.
     let loaded = unsafe { ffi::ly_ctx_get_module_implemented(raw, c_name.as_ptr()).as_ref() };
     let mut wanted = loaded.map(enabled_features).unwrap_or_default();
     wanted.extend(features.iter().map(|feature| (*feature).to_owned()));
     let wanted: Vec<CString> = wanted.into_iter().map(c_string).collect::<Result<_, _>>()?;
     let mut list: Vec<*const c_char> = wanted.iter().map(|f| f.as_ptr()).chain([null()]).collect();
-    let own = if loaded.is_none() { source(raw, name, profile)? } else { None };
-    let Some((source, subject)) = own else {
+    let rendered = if loaded.is_none() { source(raw, name, profile)? } else { None };
+    let Some((source, subject)) = rendered else {
         let revision = loaded.map_or(null(), |module| module.revision);
         // SAFETY: as above; the strings and the null-terminated list outlive the call.
         let load = || match unsafe {
@@ -71,9 +72,9 @@ fn source(
     name: &str,
     profile: Profile,
 ) -> Result<Option<(String, String)>> {
-    let Some(own) = rendering(name, profile) else { return Ok(None) };
+    let Some(built_in) = rendering(name, profile) else { return Ok(None) };
     let Some(path) = find_file(context, &c_string(name)?) else {
-        return Ok(Some((own.text, name.to_owned())));
+        return Ok(Some((built_in.text, name.to_owned())));
     };
     let text = std::fs::read_to_string(&path).map_err(|error| Error::file(&path, error))?;
     Ok(Some((for_profile(name, &text, profile), path.display().to_string())))
@@ -88,7 +89,9 @@ pub(crate) fn true_text(context: &Context, name: &str, namespace: &str) -> Resul
 }
 
 pub(super) fn enabled_features(module: &ffi::lys_module) -> Vec<String> {
-    let (mut names, mut feature, mut index) = (Vec::new(), null_mut(), 0);
+    let mut names = Vec::new();
+    let mut feature = null_mut();
+    let mut index = 0;
     // SAFETY: this is libyang's own iterator over a live module.
     unsafe {
         while !module.parsed.is_null() {
@@ -104,7 +107,8 @@ pub(super) fn enabled_features(module: &ffi::lys_module) -> Vec<String> {
 
 /// The newest YANG file for a module in the context's search folders.
 fn find_file(context: *mut ffi::ly_ctx, name: &CStr) -> Option<PathBuf> {
-    let (mut path, mut format) = (null_mut(), ffi::LYS_INFORMAT::LYS_IN_UNKNOWN);
+    let mut path = null_mut();
+    let mut format = ffi::LYS_INFORMAT::LYS_IN_UNKNOWN;
     // SAFETY: the context is live, and `path` comes back null or allocated for us.
     let path = unsafe {
         let is_off = u64::from(ffi::ly_ctx_get_options(context))

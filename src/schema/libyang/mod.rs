@@ -1,4 +1,9 @@
 //! A thin safe layer over libyang.
+//!
+//! The files here work on a host's context and trees, which they only borrow. `raw` has what every
+//! call needs. `load`, `leaves` and `augments` are for modules. `node` views a data node, `value`
+//! gives its type, `cbor` encodes both, and `print` chooses the encoder. `server/` adds the context
+//! and the trees that our own publisher owns.
 
 mod abi;
 mod augments;
@@ -6,19 +11,11 @@ mod cbor;
 mod leaves;
 mod load;
 mod node;
+mod print;
 mod raw;
+#[cfg(feature = "server")]
+mod server;
 mod value;
-
-#[cfg(feature = "server")]
-mod data;
-#[cfg(feature = "server")]
-mod inspect;
-#[cfg(feature = "server")]
-mod library;
-#[cfg(feature = "server")]
-mod opaque;
-#[cfg(feature = "server")]
-mod parse;
 
 pub(crate) use abi::check_libyang;
 pub(crate) use augments::add_augmented_by;
@@ -26,10 +23,7 @@ pub(crate) use load::load_module;
 pub(crate) use node::{DataNode, NodeKind};
 #[cfg(feature = "server")]
 pub(crate) use {
-    data::{Data, quoted},
-    library::{ModuleInfo, NodeInfo, Schema},
     load::true_text,
-    opaque::{Opaque, Repeat},
-    parse::Parse,
     raw::Fault,
+    server::{Data, ModuleInfo, NodeInfo, Opaque, Parse, Repeat, Schema, quoted},
 };

@@ -3,9 +3,7 @@
 use std::marker::PhantomData;
 use std::ptr::{NonNull, null_mut};
 
-use super::raw::{Fault, call, take, take_text, text};
-use crate::canonical::Encoding;
-use crate::document::Sids;
+use super::raw::{take_text, text};
 use crate::yang::data::{Data as _, DataTree};
 use crate::yang::ffi;
 
@@ -61,8 +59,8 @@ impl<'a> DataNode<'a> {
 
     pub(super) fn context(self) -> *const ffi::ly_ctx {
         // SAFETY: every schema node has a module.
-        let own = self.schema().map(|schema| unsafe { (*schema.module).ctx }.cast_const());
-        own.or(self.opaque().map(|opaque| opaque.ctx)).unwrap_or(std::ptr::null())
+        let of_module = self.schema().map(|schema| unsafe { (*schema.module).ctx }.cast_const());
+        of_module.or(self.opaque().map(|opaque| opaque.ctx)).unwrap_or(std::ptr::null())
     }
 
     pub fn kind(self) -> NodeKind {
@@ -159,30 +157,6 @@ impl<'a> DataNode<'a> {
     pub fn is_printed(self) -> bool {
         // SAFETY: the node is live.
         unsafe { ffi::lyd_node_should_print(self.pointer(), 0) != 0 }
-    }
-
-    /// The node without white space, and the siblings after it if `onward`. CBOR uses `sids` where
-    /// they have a number, and names elsewhere.
-    pub fn print(self, encoding: Encoding, sids: &Sids, onward: bool) -> Result<Vec<u8>, Fault> {
-        /// libyang 2 and 5 have different names for this.
-        const WITH_SIBLINGS: u32 = 1;
-        let format = match encoding {
-            Encoding::Xml => ffi::LYD_FORMAT::LYD_XML,
-            Encoding::Json => ffi::LYD_FORMAT::LYD_JSON,
-            Encoding::Cbor => {
-                let count = if onward { usize::MAX } else { 1 };
-                return super::cbor::encode(self.onward().take(count), sids);
-            }
-        };
-        let options = ffi::LYD_PRINT_SHRINK | if onward { WITH_SIBLINGS } else { 0 };
-        let mut printed = null_mut();
-        // SAFETY: the node is live, and the string comes back null or allocated for us.
-        unsafe {
-            let print = || ffi::lyd_print_mem(&mut printed, self.pointer(), format, options);
-            let result = call(self.context(), print);
-            let bytes = take(printed);
-            result.map(|()| bytes)
-        }
     }
 }
 

@@ -32,7 +32,10 @@ impl Fault {
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&printable(&self.message))?;
-        self.path.iter().try_for_each(|path| write!(f, " ({})", printable(path)))
+        if let Some(path) = &self.path {
+            write!(f, " ({})", printable(path))?;
+        }
+        Ok(())
     }
 }
 
@@ -65,8 +68,9 @@ pub(super) fn call(
         if code == ffi::LY_ERR::LY_SUCCESS {
             return Ok(());
         }
-        let items = std::iter::successors(ffi::ly_err_first(context).as_ref(), |e| e.next.as_ref());
-        let first = { items }.find(|item| item.level == ffi::LY_LOG_LEVEL::LY_LLERR);
+        let mut items =
+            std::iter::successors(ffi::ly_err_first(context).as_ref(), |e| e.next.as_ref());
+        let first = items.find(|item| item.level == ffi::LY_LOG_LEVEL::LY_LLERR);
         let owned = |pointer: *mut c_char| text(pointer).map(str::to_owned);
         let fault = first.map(|item| Fault {
             message: lossy(item.msg),
@@ -104,8 +108,11 @@ pub(super) fn c_string(bytes: impl Into<Vec<u8>>) -> Result<CString, Fault> {
 /// # Safety
 /// `pointer` is null, or a C string that lives for `'a`.
 pub(super) unsafe fn text<'a>(pointer: *const c_char) -> Option<&'a str> {
+    if pointer.is_null() {
+        return None;
+    }
     // SAFETY: the caller's promise.
-    (!pointer.is_null()).then(|| unsafe { CStr::from_ptr(pointer) }.to_str().ok()).flatten()
+    unsafe { CStr::from_ptr(pointer) }.to_str().ok()
 }
 
 /// A copy of a string that libyang may have cut in the middle of a character.
@@ -113,9 +120,11 @@ pub(super) unsafe fn text<'a>(pointer: *const c_char) -> Option<&'a str> {
 /// # Safety
 /// `pointer` is null or a C string.
 unsafe fn lossy(pointer: *const c_char) -> String {
+    if pointer.is_null() {
+        return String::new();
+    }
     // SAFETY: the caller's promise.
-    let string = (!pointer.is_null()).then(|| unsafe { CStr::from_ptr(pointer) });
-    string.map(|string| string.to_string_lossy().into_owned()).unwrap_or_default()
+    unsafe { CStr::from_ptr(pointer) }.to_string_lossy().into_owned()
 }
 
 /// Copies a string that libyang allocated for the caller, and frees it.

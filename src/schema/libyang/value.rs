@@ -34,12 +34,15 @@ impl<'a> DataNode<'a> {
     /// The value of a leaf, and whether it is a member of a union.
     pub(super) fn typed(self) -> Option<(Value<'a>, bool)> {
         use ffi::LY_DATA_TYPE as Type;
-        let (mut value, canonical, mut in_union) = (self.typed_value()?, self.value()?, false);
+        let mut value = self.typed_value()?;
+        let canonical = self.value()?;
+        let mut in_union = false;
         // SAFETY: `realtype` is the type that stored the value, with leafrefs resolved. Its base
         // type says which struct it is, and which member of the value's union is set.
         unsafe {
             while (*value.realtype).basetype == Type::LY_TYPE_UNION {
-                (value, in_union) = (&(*value.__bindgen_anon_1.subvalue).value, true);
+                value = &(*value.__bindgen_anon_1.subvalue).value;
+                in_union = true;
             }
             let item = |items: *mut ffi::lysc_type_bitenum_item, name: &str| {
                 let found = sized(items).iter().find(|item| text(item.name) == Some(name));
@@ -89,7 +92,9 @@ impl<'a> DataNode<'a> {
         visit: impl FnOnce(Option<DataNode<'_>>) -> T,
     ) -> Result<T, Fault> {
         let Some(end) = path.rfind(']') else { return Ok(visit(None)) };
-        let (path, context, mut tree) = (c_string(&path[..=end])?, self.context(), null_mut());
+        let path = c_string(&path[..=end])?;
+        let context = self.context();
+        let mut tree = null_mut();
         // SAFETY: the new tree is ours alone, and no view of it outlives `visit`.
         unsafe {
             call(context, || {

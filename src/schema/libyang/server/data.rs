@@ -3,10 +3,11 @@
 use std::ptr::{null, null_mut};
 use std::sync::Arc;
 
-use super::raw::{Fault, c_string, call};
-use super::{DataNode, NodeKind, Schema};
+use super::library::Schema;
 use crate::canonical::Encoding;
 use crate::document::Sids;
+use crate::schema::libyang::node::{DataNode, NodeKind};
+use crate::schema::libyang::raw::{Fault, c_string, call};
 use crate::yang::data::DataTree;
 use crate::yang::ffi;
 use crate::yang::utils::Binding;
@@ -64,7 +65,8 @@ impl Data {
 
     /// Lends the tree to a host's code. `None` if that swapped in a tree of another context.
     pub fn lend<T>(&mut self, borrower: impl FnOnce(&mut DataTree<'_>) -> T) -> Option<T> {
-        let (schema, first) = (Arc::clone(&self.schema), std::mem::take(&mut self.first));
+        let schema = Arc::clone(&self.schema);
+        let first = std::mem::take(&mut self.first);
         // SAFETY: the nodes belong to this context, and have one owner at a time.
         let mut tree = unsafe { DataTree::from_raw(schema.context(), first) };
         let result = borrower(&mut tree);
@@ -79,7 +81,8 @@ impl Data {
 
     /// A copy that remembers which nodes are defaults and which are new.
     pub fn copy(&self) -> Result<Self, Fault> {
-        let (mut copy, options) = (self.empty(), ffi::LYD_DUP_RECURSIVE | ffi::LYD_DUP_WITH_FLAGS);
+        let mut copy = self.empty();
+        let options = ffi::LYD_DUP_RECURSIVE | ffi::LYD_DUP_WITH_FLAGS;
         if !self.first.is_null() {
             // SAFETY: the source is live, and the copy is ours.
             copy.change(|first| unsafe {
@@ -132,19 +135,21 @@ impl Data {
     /// Makes the counterpart of `node` and its parents show, even as containers with nothing in them.
     pub fn keep_printed(&mut self, node: DataNode<'_>) {
         let lineage = self.counterpart(node).into_iter().flat_map(DataNode::ancestry);
-        for own in lineage.map(DataNode::pointer).collect::<Vec<_>>() {
+        for pointer in lineage.map(DataNode::pointer).collect::<Vec<_>>() {
             // SAFETY: the node is in our tree, and no view of it is left.
-            unsafe { (*own).flags &= !ffi::LYD_DEFAULT };
+            unsafe { (*pointer).flags &= !ffi::LYD_DEFAULT };
         }
     }
 
     pub fn merge(&mut self, mut other: Self) -> Result<(), Fault> {
         if other.schema.pointer() != self.schema.pointer() {
             return Err(Fault::new("the data belongs to another libyang context"));
-        } else if self.first.is_null() || other.first.is_null() {
-            if self.first.is_null() {
-                std::mem::swap(self, &mut other);
-            }
+        }
+        if self.first.is_null() {
+            std::mem::swap(self, &mut other);
+            return Ok(());
+        }
+        if other.first.is_null() {
             return Ok(());
         }
         // SAFETY: both trees are live and in one context; the source is only read.
@@ -153,11 +158,13 @@ impl Data {
 
     /// Creates the node at `path`, or changes its value. An empty value suits nodes that have none.
     pub fn set(&mut self, path: &str, value: impl ToString) -> Result<(), Fault> {
-        let (path, value) = (c_string(path)?, c_string(value.to_string())?);
+        let path = c_string(path)?;
+        let value = c_string(value.to_string())?;
         let context = self.schema.pointer();
         // SAFETY: the tree is ours, and the strings outlive the call.
         self.change(|first| unsafe {
-            let (options, mut created) = (ffi::LYD_NEW_PATH_UPDATE, null_mut());
+            let options = ffi::LYD_NEW_PATH_UPDATE;
+            let mut created = null_mut();
             let code = ffi::lyd_new_path(
                 *first,
                 context,
@@ -179,7 +186,8 @@ impl Data {
         self.set(path, value)?;
         let leaf = self.find(path).filter(|node| node.kind() == NodeKind::Leaf);
         let leaf = leaf.ok_or_else(|| Fault::new("the path is not a leaf's"))?.pointer();
-        let (value, context) = (c_string(value)?, self.schema.pointer());
+        let value = c_string(value)?;
+        let context = self.schema.pointer();
         // SAFETY: the leaf is in our tree and has this layout. Its cached text is null or one
         // reference into the dictionary, which libyang gives up when it frees the value.
         call(context, || unsafe {
@@ -200,8 +208,10 @@ impl Data {
         let parent =
             self.find(parent).filter(|node| node.schema().is_some()).map(DataNode::pointer);
         let parent = parent.ok_or_else(|| Fault::new("an anydata node has no parent"))?;
-        let (name, tree) = (c_string(name)?, content.first.cast_const());
-        let (module, context) = (c_string(module)?, self.schema.pointer());
+        let name = c_string(name)?;
+        let module = c_string(module)?;
+        let tree = content.first.cast_const();
+        let context = self.schema.pointer();
         // SAFETY: the parent is in our tree, and libyang copies the content.
         self.change(|_| unsafe {
             let module = ffi::ly_ctx_get_module_implemented(context, module.as_ptr());
@@ -217,7 +227,9 @@ impl Data {
 
     /// The node at an instance-identifier.
     pub fn find(&self, path: &str) -> Option<DataNode<'_>> {
-        let (root, path, mut found) = (self.root()?, c_string(path).ok()?, null_mut());
+        let root = self.root()?;
+        let path = c_string(path).ok()?;
+        let mut found = null_mut();
         // SAFETY: the tree is live, and the match is in it.
         unsafe {
             let find = || ffi::lyd_find_path(root.pointer(), path.as_ptr(), 0, &mut found);
@@ -234,7 +246,7 @@ impl Data {
         if !matches!(node.kind(), NodeKind::ListEntry | NodeKind::LeafListEntry) {
             return first
                 .onward()
-                .find(|own| own.name() == node.name() && own.module() == node.module());
+                .find(|ours| ours.name() == node.name() && ours.module() == node.module());
         }
         let mut found = null_mut();
         // SAFETY: both trees are live, and the match is in ours.
@@ -265,9 +277,10 @@ impl Data {
 
     /// The nodes that an XPath expression selects, from the root. Prefixes are module names.
     pub fn select(&self, xpath: &str) -> Result<Vec<DataNode<'_>>, Fault> {
-        let (Some(root), false) = (self.root(), xpath.trim() == "/") else {
+        let Some(root) = self.root() else { return Ok(Vec::new()) };
+        if xpath.trim() == "/" {
             return Ok(self.roots().collect());
-        };
+        }
         let mut set = null_mut();
         self.evaluate(root, xpath, &mut set, null_mut())?;
         // SAFETY: after success the set is ours, and holds `count` nodes of this tree.
@@ -282,7 +295,9 @@ impl Data {
     /// An XPath expression's value as a boolean.
     pub fn holds(&self, xpath: &str) -> Result<bool, Fault> {
         let mut truth = 0;
-        self.root().map_or(Ok(()), |root| self.evaluate(root, xpath, null_mut(), &mut truth))?;
+        if let Some(root) = self.root() {
+            self.evaluate(root, xpath, null_mut(), &mut truth)?;
+        }
         Ok(truth != 0)
     }
 
@@ -293,16 +308,17 @@ impl Data {
         set: *mut *mut ffi::ly_set,
         truth: *mut ffi::ly_bool,
     ) -> Result<(), Fault> {
-        let (xpath, json) = (c_string(xpath)?, ffi::LY_VALUE_FORMAT::LY_VALUE_JSON);
+        let xpath = c_string(xpath)?;
+        let json = ffi::LY_VALUE_FORMAT::LY_VALUE_JSON;
         // SAFETY: the tree is live, and one of the two outputs is set.
         call(self.schema.pointer(), || unsafe {
-            let (tree, xpath) = (root.pointer(), xpath.as_ptr());
+            // The outputs that are not wanted.
             let (kind, string, number) = (null_mut(), null_mut(), null_mut());
             ffi::lyd_eval_xpath4(
                 null(),
-                tree,
+                root.pointer(),
                 null(),
-                xpath,
+                xpath.as_ptr(),
                 json,
                 null_mut(),
                 null(),
@@ -324,8 +340,9 @@ impl Data {
     }
 
     pub fn print(&self, encoding: Encoding, sids: &Sids) -> Result<Vec<u8>, Fault> {
+        let onward = true;
         match (self.root(), encoding) {
-            (Some(root), _) => root.print(encoding, sids, true),
+            (Some(root), _) => root.print(encoding, sids, onward),
             (None, Encoding::Xml) => Ok(Vec::new()),
             (None, Encoding::Json) => Ok(b"{}".to_vec()),
             (None, Encoding::Cbor) => Ok(vec![0xa0]),

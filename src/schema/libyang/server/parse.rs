@@ -4,9 +4,11 @@ use std::ffi::CString;
 use std::ptr::null_mut;
 use std::sync::Arc;
 
-use super::raw::{Fault, c_string, call, with_input};
-use super::{Data, DataNode, Schema};
+use super::data::Data;
+use super::library::Schema;
 use crate::canonical::{Encoding, canonical};
+use crate::schema::libyang::node::DataNode;
+use crate::schema::libyang::raw::{Fault, c_string, call, with_input};
 use crate::yang::ffi;
 
 /// What a text is expected to hold.
@@ -28,7 +30,8 @@ impl Data {
         what: Parse,
     ) -> Result<Self, Fault> {
         let (text, format) = for_libyang(text, encoding)?;
-        let (context, mut data) = (schema.pointer(), Self::new(schema));
+        let context = schema.pointer();
+        let mut data = Self::new(schema);
         let (options, operation) = match what {
             Parse::Config => (ffi::LYD_PARSE_STRICT | ffi::LYD_PARSE_NO_STATE, None),
             Parse::Operation => (ffi::LYD_PARSE_STRICT, Some(ffi::lyd_type::LYD_TYPE_RPC_YANG)),
@@ -69,7 +72,8 @@ impl Data {
         let parent =
             self.find(parent).filter(|node| node.schema().is_some() && node.value().is_none());
         let parent = parent.ok_or_else(|| Fault::new("the target cannot have children"))?.pointer();
-        let ((text, format), context) = (for_libyang(text, encoding)?, self.schema.pointer());
+        let (text, format) = for_libyang(text, encoding)?;
+        let context = self.schema.pointer();
         let options = ffi::LYD_PARSE_STRICT | ffi::LYD_PARSE_NO_STATE | ffi::LYD_PARSE_ONLY;
         self.change(|_| {
             // SAFETY: the parent is in our tree.
@@ -92,7 +96,8 @@ impl Data {
 
     /// Validates the configuration of one module, and adds its defaults.
     pub fn validate_config(&mut self, module: &str) -> Result<(), Fault> {
-        let (name, context) = (c_string(module)?, self.schema.pointer());
+        let name = c_string(module)?;
+        let context = self.schema.pointer();
         // SAFETY: the tree is ours; libyang reports a null module as an error.
         self.change(|first| unsafe {
             let module = ffi::ly_ctx_get_module_implemented(context, name.as_ptr());
@@ -102,7 +107,8 @@ impl Data {
 
     /// The YANG library (RFC 8525 and RFC 7895), which still lacks its list of datastores.
     pub fn yang_library(schema: &Arc<Schema>, content_id: &str) -> Result<Self, Fault> {
-        let (id, mut data) = (c_string(content_id)?, Self::new(schema));
+        let id = c_string(content_id)?;
+        let mut data = Self::new(schema);
         // SAFETY: the format takes one string, and the new tree is ours.
         data.change(|first| unsafe {
             ffi::ly_ctx_get_yanglib_data(schema.pointer(), first, c"%s".as_ptr(), id.as_ptr())

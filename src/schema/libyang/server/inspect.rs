@@ -1,7 +1,8 @@
 //! What the publisher asks of a data node, beyond printing it.
 
-use super::raw::text;
-use super::{DataNode, NodeKind};
+use crate::schema::libyang::node::{DataNode, NodeKind};
+use crate::schema::libyang::raw::text;
+use crate::schema::libyang::value::Value;
 use crate::yang::ffi;
 use crate::{Encoding, Sids};
 
@@ -32,7 +33,7 @@ impl<'a> DataNode<'a> {
     }
 
     pub fn is_identity(self) -> bool {
-        matches!(self.typed(), Some((super::value::Value::Identity(_), _)))
+        matches!(self.typed(), Some((Value::Identity(_), _)))
     }
 
     pub fn is_config(self) -> bool {
@@ -98,16 +99,18 @@ impl<'a> DataNode<'a> {
 
     /// The `anydata` nodes from here down that have a path of their own.
     pub fn anydata(self) -> Vec<Self> {
-        match self.is_any() {
-            true => vec![self],
-            false if self.is_anonymous() => Vec::new(),
-            false => self.children().flat_map(Self::anydata).collect(),
+        if self.is_any() {
+            vec![self]
+        } else if self.is_anonymous() {
+            Vec::new()
+        } else {
+            self.children().flat_map(Self::anydata).collect()
         }
     }
 
     /// For `anydata`, in which libyang overlooks some differences, such as the names of opaque nodes.
     pub fn prints_as(self, other: DataNode<'_>) -> bool {
-        let print = |node: DataNode<'_>| node.print(Encoding::Xml, &Sids::default(), false).ok();
+        let print = |node: DataNode<'_>| node.print_alone(Encoding::Xml, &Sids::default()).ok();
         print(self) == print(other)
     }
 }

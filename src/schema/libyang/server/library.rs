@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::ptr::{null, null_mut};
 
-use super::load::enabled_features;
-use super::raw::{c_string, context_pointer, sized, take, text};
 use crate::error::{Error, Result};
+use crate::schema::libyang::load::enabled_features;
+use crate::schema::libyang::raw::{c_string, context_pointer, sized, take, text};
 use crate::yang::context::Context;
 use crate::yang::ffi;
 
@@ -46,11 +46,11 @@ fn has_notifications(module: &ffi::lysc_module) -> bool {
     while let Some(node) = unvisited.pop() {
         // SAFETY: the nodes of a compiled module live as long as it does.
         unsafe {
-            let Some(own) = node.as_ref() else { continue };
+            let Some(current) = node.as_ref() else { continue };
             if !ffi::lysc_node_notifs(node).is_null() {
                 return true;
             }
-            unvisited.extend([own.next.cast_const(), ffi::lysc_node_child(node)]);
+            unvisited.extend([current.next.cast_const(), ffi::lysc_node_child(node)]);
         }
     }
     !module.notifs.is_null()
@@ -59,14 +59,20 @@ fn has_notifications(module: &ffi::lysc_module) -> bool {
 impl Schema {
     /// `texts` has the true form of modules that libyang was given in another.
     pub fn new(context: Context, mut texts: HashMap<String, String>) -> Result<Self> {
-        let (pointer, mut modules, mut index) = (context_pointer(&context), Vec::new(), 0);
+        let pointer = context_pointer(&context);
+        let mut modules = Vec::new();
+        let mut index = 0;
         // SAFETY: the context is ours, and what is read from it is copied.
         unsafe {
             let owned = |pointer| text(pointer).unwrap_or_default().to_owned();
             while let Some(module) = ffi::ly_ctx_get_module_iter(pointer, &mut index).as_ref() {
                 let Some(parsed) = module.parsed.as_ref() else { continue };
-                let own = texts.remove(&owned(module.name));
                 let print = |out| ffi::lys_print_module(out, module, YANG, 0, 0);
+                let module_text = match texts.remove(&owned(module.name)) {
+                    Some(true_form) => true_form,
+                    None => source(text(module.filepath), print)?,
+                };
+                let compiled = module.compiled.as_ref();
                 modules.push(ModuleInfo {
                     name: owned(module.name),
                     revision: owned(module.revision),
@@ -74,9 +80,9 @@ impl Schema {
                     features: enabled_features(module),
                     is_implemented: module.implemented != 0,
                     is_yang_1: u32::from(parsed.version) != ffi::LYS_VERSION::LYS_VERSION_1_1,
-                    has_data: module.compiled.as_ref().is_some_and(|own| !own.data.is_null()),
-                    has_notifications: module.compiled.as_ref().is_some_and(has_notifications),
-                    text: own.map_or_else(|| source(text(module.filepath), print), Ok)?,
+                    has_data: compiled.is_some_and(|compiled| !compiled.data.is_null()),
+                    has_notifications: compiled.is_some_and(has_notifications),
+                    text: module_text,
                 });
                 for part in sized(parsed.includes).iter().filter_map(|i| i.submodule.as_ref()) {
                     let print = |out| ffi::lys_print_submodule(out, part, YANG, 0, 0);
@@ -125,10 +131,10 @@ impl Schema {
                 .take_while(|child| u32::from(child.nodetype) == ffi::LYS_LEAF)
                 .filter(|child| u32::from(child.flags) & ffi::LYS_KEY != 0)
                 .filter_map(|key| text(key.name));
-            let own = (u32::from(node.nodetype) == ffi::LYS_LEAFLIST).then_some(".");
+            let itself = (u32::from(node.nodetype) == ffi::LYS_LEAFLIST).then_some(".");
             Some(NodeInfo {
                 module: text((*node.module).name)?.to_owned(),
-                keys: keys.chain(own).map(str::to_owned).collect(),
+                keys: keys.chain(itself).map(str::to_owned).collect(),
                 is_config: u32::from(node.flags) & ffi::LYS_CONFIG_W != 0,
                 is_operation: matches!(u32::from(node.nodetype), ffi::LYS_RPC | ffi::LYS_ACTION),
             })
@@ -147,7 +153,8 @@ fn source(
         Some(file) => std::fs::read(file).map_err(|error| Error::file(file.as_ref(), error))?,
         // SAFETY: the handle is freed here, and leaves its buffer to us.
         None => unsafe {
-            let (mut buffer, mut out) = (null_mut(), null_mut());
+            let mut buffer = null_mut();
+            let mut out = null_mut();
             if ffi::ly_out_new_memory(&raw mut buffer, 0, &mut out) == ffi::LY_ERR::LY_SUCCESS {
                 print(out);
                 ffi::ly_out_free(out, None, 0);

@@ -1,0 +1,12 @@
+//! What the publisher needs beyond a host's calls: a context of its own, and trees that it changes.
+
+mod data;
+mod inspect;
+mod library;
+mod opaque;
+mod parse;
+
+pub(crate) use data::{Data, quoted};
+pub(crate) use library::{ModuleInfo, NodeInfo, Schema};
+pub(crate) use opaque::{Opaque, Repeat};
+pub(crate) use parse::Parse;
