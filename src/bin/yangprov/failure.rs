@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use crate::console::remark;
+
 pub type Result<T, E = Failure> = std::result::Result<T, E>;
 
 /// The exit status. Of several results the greatest counts.
@@ -28,14 +30,20 @@ impl Failure {
         Self(message.to_string())
     }
 
+    /// A failure with nothing to say, because nobody reads on or its cause is told elsewhere.
+    pub fn silent() -> Self {
+        Self(String::new())
+    }
+
     #[cfg(not(all(feature = "kafka", feature = "tpm")))]
     pub fn lacking(feature: &str) -> Self {
         Self(format!("this build lacks the feature \"{feature}\""))
     }
 
+    /// Prints the message, and gives the exit status for it.
     pub fn tell(&self) -> Status {
         if !self.0.is_empty() {
-            crate::remark(self);
+            remark(self);
         }
         Status::Unusable
     }
@@ -56,7 +64,7 @@ impl From<yang_provenance::Error> for Failure {
 impl From<std::io::Error> for Failure {
     fn from(error: std::io::Error) -> Self {
         match error.kind() {
-            std::io::ErrorKind::BrokenPipe => Self(String::new()),
+            std::io::ErrorKind::BrokenPipe => Self::silent(),
             _ => Self::new(error),
         }
     }

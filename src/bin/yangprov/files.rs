@@ -7,21 +7,17 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
+use crate::console::{printable, remark};
 use crate::failure::{About, Failure, Result};
 
+/// Whether `path` stands for standard input or output.
 pub fn is_standard(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
 /// A path for messages, with nothing in it that a terminal would act on.
 pub fn name(path: &Path) -> String {
-    if is_standard(path) { "standard input".to_owned() } else { plain(&path.to_string_lossy()) }
-}
-
-pub fn plain(text: &str) -> String {
-    let show =
-        |c: char| if c.is_ascii_graphic() { c.to_string() } else { c.escape_debug().to_string() };
-    text.chars().map(show).collect()
+    if is_standard(path) { "standard input".to_owned() } else { printable(&path.to_string_lossy()) }
 }
 
 pub fn open(path: &Path) -> std::io::Result<Box<dyn Read + Send>> {
@@ -39,9 +35,8 @@ pub fn read(path: &Path, largest: usize) -> Result<Vec<u8>> {
 pub fn secret(path: &Path) -> Result<String> {
     let text = String::from_utf8(read(path, 64 << 10).about(name(path))?);
     let text = text.map_err(|_| Failure::new("not text in UTF-8")).about(name(path))?;
-    let is_open = |own: std::fs::Metadata| own.is_file() && own.permissions().mode() & 0o077 != 0;
-    if !is_standard(path) && path.metadata().is_ok_and(is_open) {
-        crate::remark(format!("warning: others can read {}; give it mode 600", name(path)));
+    if !is_standard(path) && is_open_to_others(path) {
+        remark(format!("warning: others can read {}; give it mode 600", name(path)));
     }
     match text.trim_start_matches('\u{feff}').lines().next() {
         Some(line) if !line.is_empty() => Ok(line.to_owned()),
@@ -49,8 +44,16 @@ pub fn secret(path: &Path) -> Result<String> {
     }
 }
 
+fn is_open_to_others(path: &Path) -> bool {
+    path.metadata().is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o077 != 0)
+}
+
+/// A temporary file in the folder of `path`, from where one rename can put it in place.
 fn beside(path: &Path, mode: u32) -> std::io::Result<NamedTempFile> {
-    let folder = path.parent().filter(|own| !own.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = match path.parent() {
+        Some(folder) if !folder.as_os_str().is_empty() => folder,
+        _ => Path::new("."),
+    };
     let file =
         tempfile::Builder::new().permissions(Permissions::from_mode(mode)).tempfile_in(folder);
     // The temporary name would only confuse.
@@ -82,14 +85,15 @@ impl Output {
         let start = || {
             let old = path.metadata().ok();
             if old.as_ref().is_some_and(|old| !old.is_file()) {
-                return Ok(Self::Stream(BufWriter::new(Box::new(
-                    File::options().write(true).open(path)?,
-                ))));
+                let device = File::options().write(true).open(path)?;
+                return Ok(Self::Stream(BufWriter::new(Box::new(device))));
             }
             // A link stays a link, and a file keeps its mode.
             let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
             let file = beside(&path, if old.is_some() { 0o600 } else { 0o666 })?;
-            old.map_or(Ok(()), |old| file.as_file().set_permissions(old.permissions()))?;
+            if let Some(old) = old {
+                file.as_file().set_permissions(old.permissions())?;
+            }
             std::io::Result::Ok(Self::File(BufWriter::new(file), path))
         };
         start().about(name(path))

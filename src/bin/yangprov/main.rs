@@ -1,40 +1,43 @@
 //! The `yangprov` command. It uses only the library's public API.
+//!
+//! `commands/` has a file or a folder for each subcommand, under its name. Each has a type
+//! `Arguments`, whose doc comments are the help, with a method `run`. To add one, write that and
+//! list it in `Command` below. No subcommand uses another; what they share is beside `commands/`,
+//! where each line of this table uses only the lines below it.
+//!
+//! | where | job |
+//! | --- | --- |
+//! | `daemon/` | what `serve` and `gateway` share: the configuration file, the state folder, its key |
+//! | `options/` | the groups of flags that several subcommands take, and what is made from them |
+//! | `stream/` | input of many messages: the pipeline that uses all cores, lines, UDP-notif |
+//! | `kafka/` | the settings for Kafka, and reading and writing topics without loss |
+//! | `reports.rs`, `metrics.rs` | a verifier's report as text, and the server for Prometheus |
+//! | `files.rs`, `signals.rs` | input and output that a failure never damages, and SIGINT |
+//! | `failure.rs` | the error type and the exit status |
+//! | `console.rs`, `sync.rs` | lines for the user, and locks |
 
-mod attest;
-mod audit;
-mod completions;
-mod config_file;
-mod countersign;
+mod commands;
+mod console;
+mod daemon;
 mod failure;
 mod files;
-mod gateway;
-mod hash_password;
-mod inspect;
 mod kafka;
-mod keygen;
-mod lines;
-mod log;
-mod login;
-mod man;
 mod metrics;
-mod modules;
 mod options;
-mod pipeline;
-mod public_key;
-mod rewrite;
-mod serve;
-mod sign;
-mod state;
-mod subscribe;
-mod verify;
-mod yang_dirs;
+mod reports;
+mod signals;
+mod stream;
+mod sync;
 
 use std::io::Write;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use clap::{CommandFactory, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
+use self::commands::{
+    attest, audit, completions, countersign, gateway, hash_password, inspect, keygen, log, man,
+    modules, public_key, serve, sign, subscribe, verify,
+};
 use self::failure::{Result, Status};
 
 /// Signs and verifies YANG notifications and data with COSE.
@@ -120,31 +123,4 @@ fn on_runtime(command: impl Future<Output = Result<Status>>) -> Result<Status> {
     // A key gets time to close its session, but one that hangs must not keep the process alive.
     runtime.shutdown_timeout(std::time::Duration::from_millis(500));
     outcome
-}
-
-/// Completes at SIGINT or SIGTERM. Both are caught from this call on.
-fn interrupted() -> Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) =
-        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-/// Prints a line. Unlike `println!` it does not panic when the reader has gone.
-fn say(line: impl std::fmt::Display) -> Result<()> {
-    Ok(writeln!(std::io::stdout(), "{line}")?)
-}
-
-/// Prints a line on standard error.
-fn remark(line: impl std::fmt::Display) {
-    _ = writeln!(std::io::stderr(), "yangprov: {line}");
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

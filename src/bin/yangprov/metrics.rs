@@ -12,16 +12,19 @@ use tokio::sync::Semaphore;
 
 use crate::failure::{About, Result};
 
+const MOST_CONNECTIONS: usize = 16;
+
 /// Answers every request with `text`. Returns the address, with the real port.
 pub async fn serve(
     address: SocketAddr,
     text: impl Fn() -> String + Send + Sync + 'static,
 ) -> Result<SocketAddr> {
     let listener = TcpListener::bind(address).await.about(format!("cannot listen on {address}"))?;
-    let (address, places, text) =
-        (listener.local_addr()?, Arc::new(Semaphore::new(16)), Arc::new(text));
+    let address = listener.local_addr()?;
+    let permits = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+    let text = Arc::new(text);
     tokio::spawn(async move {
-        while let Ok(place) = Arc::clone(&places).acquire_owned().await {
+        while let Ok(permit) = Arc::clone(&permits).acquire_owned().await {
             let Ok((stream, _)) = listener.accept().await else {
                 tokio::time::sleep(Duration::from_millis(250)).await;
                 continue;
@@ -37,7 +40,8 @@ pub async fn serve(
                 .keep_alive(false)
                 .serve_connection(TokioIo::new(stream), service);
             tokio::spawn(async move {
-                (tokio::time::timeout(Duration::from_secs(10), http).await, place)
+                _ = tokio::time::timeout(Duration::from_secs(10), http).await;
+                drop(permit);
             });
         }
     });

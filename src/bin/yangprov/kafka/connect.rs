@@ -3,7 +3,8 @@
 use rdkafka::ClientConfig;
 use rdkafka::error::KafkaError;
 
-use super::Settings;
+use super::options::KafkaOptions;
+use crate::console::printable;
 use crate::failure::{About, Failure, Result};
 use crate::files;
 
@@ -19,14 +20,15 @@ impl From<KafkaError> for Failure {
     }
 }
 
-/// The brokers and the topic.
+/// The brokers and the topic in what follows `kafka://`.
 pub fn split_url(url: &str) -> Result<(&str, &str)> {
     let parts =
         url.split_once('/').filter(|(brokers, topic)| !brokers.is_empty() && !topic.is_empty());
     let (brokers, topic) = parts.ok_or_else(|| {
         Failure::new("a topic is written kafka://HOST:PORT/TOPIC, with commas between brokers")
     })?;
-    check_topic(topic).map(|()| (brokers, topic))
+    check_topic(topic)?;
+    Ok((brokers, topic))
 }
 
 /// Holds a name to Kafka's rule. librdkafka would take one that starts with `^` for a pattern.
@@ -41,35 +43,37 @@ pub fn check_topic(name: &str) -> Result<()> {
     Err(Failure::new(format!(
         "\"{}\" is not a topic's name, which has up to 249 letters, digits, dots, hyphens and \
          underscores, and is no pattern",
-        files::plain(name)
+        printable(name)
     )))
 }
 
-impl Settings {
+impl KafkaOptions {
     /// The user's settings win over `usual`, and not over `needed`, without which messages could be lost.
-    pub(super) fn config(
+    pub fn config(
         &self,
         brokers: &str,
         usual: &[(&str, &str)],
         needed: &[(&str, &str)],
     ) -> Result<ClientConfig> {
-        let read =
-            |path: &std::path::PathBuf| std::fs::read_to_string(path).about(files::name(path));
-        let file = self.kafka_config.as_ref().map(read).transpose()?.unwrap_or_default();
+        let file = match &self.kafka_config {
+            Some(path) => std::fs::read_to_string(path).about(files::name(path))?,
+            None => String::new(),
+        };
         let lines = file
             .trim_start_matches('\u{feff}')
             .lines()
             .chain(self.settings.iter().map(String::as_str));
         let mut all = usual.to_vec();
         for line in lines.map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#')) {
-            all.push(
-                line.split_once('=')
-                    .ok_or_else(|| Failure::new("a Kafka setting is written NAME=VALUE"))?,
-            );
+            let malformed = || Failure::new("a Kafka setting is written NAME=VALUE");
+            all.push(line.split_once('=').ok_or_else(malformed)?);
         }
-        all.extend([("bootstrap.servers", brokers)].iter().chain(needed));
+        all.push(("bootstrap.servers", brokers));
+        all.extend(needed);
         let mut config = ClientConfig::new();
-        all.into_iter().for_each(|(name, value)| _ = config.set(name.trim(), value.trim()));
+        for (name, value) in all {
+            config.set(name.trim(), value.trim());
+        }
         Ok(config)
     }
 }
