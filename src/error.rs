@@ -146,8 +146,10 @@ pub(crate) fn printable(text: &str) -> String {
     }
     let mut shown = String::new();
     for (count, c) in text.chars().enumerate() {
+        if count == LONGEST {
+            return shown + "…";
+        }
         match c {
-            _ if count == LONGEST => return shown + "…",
             '"' | '\'' => shown.push(c),
             _ => shown.extend(c.escape_debug()),
         }
@@ -160,7 +162,8 @@ pub(crate) fn by_name<T: Copy + fmt::Display>(what: &str, all: &[T], name: &str)
     let found = all.iter().find(|v| v.to_string().eq_ignore_ascii_case(name));
     found.copied().ok_or_else(|| {
         let names: Vec<String> = all.iter().map(T::to_string).collect();
-        let (name, names) = (printable(name), names.join(", "));
+        let names = names.join(", ");
+        let name = printable(name);
         Error::new(ErrorKind::Config, format!("unknown {what} \"{name}\"; use one of {names}"))
     })
 }

@@ -44,13 +44,18 @@ impl Claims {
             (RUN.into(), self.run.as_slice().into()),
             (UPTIME.into(), self.uptime.into()),
         ];
-        claims.extend(self.counter.map(|counter| (COUNTER.into(), counter.into())));
+        if let Some(counter) = self.counter {
+            claims.push((COUNTER.into(), counter.into()));
+        }
         Value::Map(claims)
     }
 
     /// `None` for another signer's claims, which tell of no run.
     pub fn read(claims: &Value) -> Option<Self> {
-        let (mut signed_at, mut run, mut uptime, mut counter) = (None, None, None, None);
+        let mut signed_at = None;
+        let mut run = None;
+        let mut uptime = None;
+        let mut counter = None;
         let whole = |value: &Value| i64::try_from(value.as_integer()?).ok();
         for (name, value) in claims.as_map()? {
             match name.as_text() {

@@ -43,23 +43,26 @@ impl Content {
 
     /// The message to sign or verify.
     pub fn frame(&mut self, structure: Structure<'_>) -> &[u8] {
-        let (context, items, headers, is_payload) = match structure {
-            Structure::External(own) => ("Signature1", 4, [Some(own), None], false),
-            Structure::Payload(own) => ("Signature1", 4, [Some(own), None], true),
+        let (context, items, headers) = match structure {
+            Structure::External(header) | Structure::Payload(header) => {
+                ("Signature1", 4, [Some(header), None])
+            }
             Structure::Counter { body, own, .. } => {
-                ("CounterSignatureV2", 6, [Some(body), Some(own)], false)
+                ("CounterSignatureV2", 6, [Some(body), Some(own)])
             }
-            Structure::OldCounter { body, own } => {
-                ("CounterSignature", 5, [Some(body), Some(own)], true)
-            }
+            Structure::OldCounter { body, own } => ("CounterSignature", 5, [Some(body), Some(own)]),
         };
+        let is_payload = matches!(structure, Structure::Payload(_) | Structure::OldCounter { .. });
         let length = self.bytes().len();
         let mut front = Vec::with_capacity(self.start);
         write_head(ARRAY, items, &mut front);
         write_string(TEXT, context.as_bytes(), &mut front);
-        headers.into_iter().flatten().for_each(|header| write_string(BYTES, header, &mut front));
+        for header in headers.into_iter().flatten() {
+            write_string(BYTES, header, &mut front);
+        }
         self.buffer.truncate(self.start + length);
         self.length = Some(length);
+        // The external data comes before the payload. The one that is not the content is empty.
         write_string(BYTES, &[], if is_payload { &mut front } else { &mut self.buffer });
         write_head(BYTES, length as u64, &mut front);
         if let Structure::Counter { signature, .. } = structure {

@@ -140,7 +140,8 @@ impl Header {
         match value {
             Value::Bytes(kid) => self.kid = Some(kid.clone()),
             Value::Text(kid) => {
-                (self.kid, self.kid_is_text) = (Some(kid.clone().into_bytes()), true)
+                self.kid = Some(kid.clone().into_bytes());
+                self.kid_is_text = true;
             }
             _ => self.refuse("the kid is neither bytes nor text".to_owned()),
         }
@@ -185,8 +186,10 @@ pub(crate) fn protected_header(
     last: Vec<(Value, Value)>,
 ) -> Result<Vec<u8>> {
     let unusable = |why| Err(Error::new(ErrorKind::Config, why));
+    if kid.is_empty() || kid.len() > 1024 {
+        return unusable("a kid has 1 to 1024 bytes");
+    }
     let (format, kid) = match (profile, std::str::from_utf8(kid)) {
-        _ if kid.is_empty() || kid.len() > 1024 => return unusable("a kid has 1 to 1024 bytes"),
         (Profile::Draft05, _) => (encoding, Value::from(kid)),
         (Profile::Draft08, _) => (None, Value::from(kid)),
         (Profile::Reference, Ok(text)) => (encoding.and(Some(Encoding::Xml)), Value::from(text)),
@@ -195,7 +198,9 @@ pub(crate) fn protected_header(
         }
     };
     let mut parameters = vec![(ALGORITHM.into(), algorithm.id().into())];
-    parameters.extend(format.map(|format| (FORMAT.into(), format.name().into())));
+    if let Some(format) = format {
+        parameters.push((FORMAT.into(), format.name().into()));
+    }
     parameters.push((KID.into(), kid));
     parameters.extend(last);
     Ok(encode(&Value::Map(parameters)))

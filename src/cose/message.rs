@@ -31,14 +31,15 @@ impl Signature {
 
     /// Why `key` cannot have made this signature, whatever the content.
     pub fn objection(&self, key: &PublicKey) -> Option<String> {
-        let misfit = self.header.algorithm.filter(|algorithm| !key.fits(*algorithm));
-        self.header.fault.clone().or_else(|| {
-            Some(format!(
-                "the algorithm {} does not fit the key, which is for {}",
-                misfit?,
-                key.algorithm()
-            ))
-        })
+        if let Some(fault) = &self.header.fault {
+            return Some(fault.clone());
+        }
+        let algorithm = self.header.algorithm?;
+        if key.fits(algorithm) {
+            return None;
+        }
+        let usual = key.algorithm();
+        Some(format!("the algorithm {algorithm} does not fit the key, which is for {usual}"))
     }
 
     pub fn matches(
@@ -47,9 +48,11 @@ impl Signature {
         content: &mut Content,
         structure: Structure<'_>,
     ) -> bool {
-        let algorithm = self.header.algorithm.filter(|_| self.header.fault.is_none());
-        algorithm
-            .is_some_and(|algorithm| key.verifies(algorithm, content.frame(structure), &self.bytes))
+        if self.header.fault.is_some() {
+            return false;
+        }
+        let Some(algorithm) = self.header.algorithm else { return false };
+        key.verifies(algorithm, content.frame(structure), &self.bytes)
     }
 }
 
@@ -62,10 +65,12 @@ pub(crate) struct Countersignature {
 
 impl Countersignature {
     pub fn structure<'a>(&'a self, on: &'a Signature) -> Structure<'a> {
-        let (body, own) = (on.signed_header(), self.signature.signed_header());
-        match self.old {
-            true => Structure::OldCounter { body, own },
-            false => Structure::Counter { body, own, signature: &on.bytes },
+        let body = on.signed_header();
+        let own = self.signature.signed_header();
+        if self.old {
+            Structure::OldCounter { body, own }
+        } else {
+            Structure::Counter { body, own, signature: &on.bytes }
         }
     }
 }
@@ -88,7 +93,10 @@ impl Sign1 {
 
     /// Reads a message, with or without its tag, if `bytes` has that shape.
     pub fn read(bytes: &[u8]) -> Option<Self> {
-        let value = match decode(Some(bytes).filter(|bytes| bytes.len() <= Self::LARGEST)?)? {
+        if bytes.len() > Self::LARGEST {
+            return None;
+        }
+        let value = match decode(bytes)? {
             Value::Tag(CoseSign1::TAG, value) => *value,
             value => value,
         };
@@ -140,7 +148,7 @@ impl Sign1 {
         fn count(value: &Value) -> usize {
             1 + match value {
                 Value::Array(items) => items.iter().map(count).sum(),
-                Value::Map(pairs) => pairs.iter().map(|(key, own)| count(key) + count(own)).sum(),
+                Value::Map(pairs) => pairs.iter().map(|(key, item)| count(key) + count(item)).sum(),
                 Value::Tag(_, inner) => count(inner),
                 _ => 0,
             }
@@ -148,7 +156,7 @@ impl Sign1 {
         let Header { binding, spelling, format, .. } = &self.signature.header;
         self.unprotected
             .iter()
-            .flat_map(|(key, own)| [key, own])
+            .flat_map(|(label, value)| [label, value])
             .chain(binding)
             .chain(spelling)
             .chain(format)
@@ -157,11 +165,11 @@ impl Sign1 {
     }
 
     pub fn parameter(&self, label: i64) -> Option<&Value> {
-        self.unprotected.iter().find(|(own, _)| *own == label.into()).map(|(_, value)| value)
+        self.unprotected.iter().find(|(key, _)| *key == label.into()).map(|(_, value)| value)
     }
 
     pub fn set_parameter(&mut self, label: i64, value: Value) {
-        match self.unprotected.iter_mut().find(|(own, _)| *own == label.into()) {
+        match self.unprotected.iter_mut().find(|(key, _)| *key == label.into()) {
             Some((_, old)) => *old = value,
             None => self.unprotected.push((label.into(), value)),
         }

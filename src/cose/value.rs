@@ -20,7 +20,8 @@ fn decode_any(mut bytes: &[u8]) -> Option<Value> {
 /// the matter to `ciborium`.
 fn decode_usual(mut bytes: &[u8]) -> Option<Value> {
     const DEEPEST: usize = 4;
-    take_usual(&mut bytes, DEEPEST).filter(|_| bytes.is_empty())
+    let value = take_usual(&mut bytes, DEEPEST)?;
+    bytes.is_empty().then_some(value)
 }
 
 fn take_usual(bytes: &mut &[u8], depth: usize) -> Option<Value> {
@@ -35,14 +36,16 @@ fn take_usual(bytes: &mut &[u8], depth: usize) -> Option<Value> {
         (cbor::BYTES, _) => bytes.split_off(..length?)?.into(),
         (cbor::TEXT, _) => std::str::from_utf8(bytes.split_off(..length?)?).ok()?.into(),
         (cbor::ARRAY, ..=MOST_ITEMS) => {
-            let (mut items, depth) = (Vec::with_capacity(length?), depth.checked_sub(1)?);
+            let depth = depth.checked_sub(1)?;
+            let mut items = Vec::with_capacity(length?);
             for _ in 0..head.argument {
                 items.push(take_usual(bytes, depth)?);
             }
             Value::Array(items)
         }
         (cbor::MAP, ..=MOST_ITEMS) => {
-            let (mut pairs, depth) = (Vec::with_capacity(length?), depth.checked_sub(1)?);
+            let depth = depth.checked_sub(1)?;
+            let mut pairs = Vec::with_capacity(length?);
             for _ in 0..head.argument {
                 pairs.push((take_usual(bytes, depth)?, take_usual(bytes, depth)?));
             }
@@ -51,7 +54,8 @@ fn take_usual(bytes: &mut &[u8], depth: usize) -> Option<Value> {
         (cbor::TAG, CoseSign1::TAG) => {
             Value::Tag(CoseSign1::TAG, Box::new(take_usual(bytes, depth.checked_sub(1)?)?))
         }
-        _ => is_null.then_some(Value::Null)?,
+        _ if is_null => Value::Null,
+        _ => return None,
     })
 }
 
@@ -84,7 +88,8 @@ mod tests {
         assert!(samples.iter().all(|sample| agrees(sample)));
 
         for pair in (0..=u16::MAX).map(u16::to_be_bytes) {
-            (1..=2).for_each(|length| _ = agrees(&pair[..length]));
+            agrees(&pair[..1]);
+            agrees(&pair);
         }
         for first in 0..=u8::MAX {
             for argument in [0, 1, 18, 22, i64::MAX as u64, 1 << 63, u64::MAX].map(u64::to_be_bytes)
@@ -95,14 +100,17 @@ mod tests {
                 }
             }
         }
-        let (mut random, mut taken) = (fastrand::Rng::with_seed(1), 0);
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut taken = 0;
         for mut changed in samples.into_iter().cycle().take(50_000) {
             for _ in 0..random.usize(1..4) {
                 let at = random.usize(..changed.len());
                 let new = std::iter::repeat_n(random.u8(..), random.usize(..3));
                 changed.splice(at..=at, new);
             }
-            taken += usize::from(agrees(&changed));
+            if agrees(&changed) {
+                taken += 1;
+            }
         }
         assert!(taken > 1000, "{taken}");
     }

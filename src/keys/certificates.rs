@@ -10,7 +10,9 @@ use openssl::error::ErrorStack;
 use openssl::stack::Stack;
 use openssl::x509::store::X509StoreBuilder;
 use openssl::x509::verify::X509VerifyFlags;
-use openssl::x509::{CrlStatus, X509, X509Crl, X509KeyUsage, X509Ref, X509StoreContext};
+use openssl::x509::{
+    CrlStatus, X509, X509Crl, X509KeyUsage, X509NameRef, X509Ref, X509StoreContext,
+};
 
 use super::{TrustedKey, decode, key_error};
 use crate::error::Result;
@@ -21,20 +23,23 @@ pub(super) struct Authorities {
     crls: Vec<Revocations>,
 }
 
+/// A CRL, and the file that it came from.
 struct Revocations {
     list: X509Crl,
     file: PathBuf,
+    /// It has been found to be from an issuer in some key's chain.
     issuer_seen: bool,
 }
 
 impl Revocations {
-    fn is_from(&mut self, issuer: &X509Ref) -> bool {
-        let named = self.list.issuer_name().try_cmp(issuer.subject_name()).is_ok_and(|o| o.is_eq());
-        let signed =
-            named && issuer.public_key().and_then(|k| self.list.verify(&k)).unwrap_or(false);
-        self.issuer_seen |= signed;
-        signed
+    fn is_from(&self, issuer: &X509Ref) -> bool {
+        same_name(self.list.issuer_name(), issuer.subject_name())
+            && issuer.public_key().and_then(|key| self.list.verify(&key)).unwrap_or(false)
     }
+}
+
+fn same_name(a: &X509NameRef, b: &X509NameRef) -> bool {
+    a.try_cmp(b).is_ok_and(|order| order.is_eq())
 }
 
 impl Authorities {
@@ -81,23 +86,19 @@ impl Authorities {
             key = key.ends(time(certificate.not_after())?, "a certificate expired");
         }
         for pair in chain.windows(2) {
+            let certificate = &pair[0];
+            let issuer = &pair[1];
             // Of several lists from one issuer, the newest says how long they can be relied on.
             let mut fresh_until = None;
             for crl in &mut self.crls {
                 // A CA that has changed its key revokes the old key's certificates with the new one.
-                let is_same_ca = |ca: &&X509| {
-                    ca.subject_name().try_cmp(pair[1].subject_name()).is_ok_and(|o| o.is_eq())
-                };
-                if !self
-                    .anchors
-                    .iter()
-                    .filter(is_same_ca)
-                    .chain([&pair[1]])
-                    .any(|ca| crl.is_from(ca))
-                {
+                let is_same_ca = |ca: &&X509| same_name(ca.subject_name(), issuer.subject_name());
+                let mut issuers = self.anchors.iter().filter(is_same_ca).chain([issuer]);
+                if !issuers.any(|ca| crl.is_from(ca)) {
                     continue;
                 }
-                if let CrlStatus::Revoked(_) = crl.list.get_by_cert(&pair[0]) {
+                crl.issuer_seen = true;
+                if let CrlStatus::Revoked(_) = crl.list.get_by_cert(certificate) {
                     key = key.revoked_because("a CRL revokes the certificate or its issuer");
                 }
                 fresh_until = fresh_until.max(crl.list.next_update().map(time).transpose()?);
@@ -109,10 +110,16 @@ impl Authorities {
         Ok(key)
     }
 
+    /// The chain from `leaf` to an anchor, or the inner error if there is none.
     fn chain(&self, leaf: &X509, others: &[X509]) -> Result<Result<Vec<X509>>, ErrorStack> {
-        let (mut store, mut untrusted) = (X509StoreBuilder::new()?, Stack::new()?);
-        self.anchors.iter().try_for_each(|anchor| store.add_cert(anchor.clone()))?;
-        others.iter().try_for_each(|other| untrusted.push(other.clone()))?;
+        let mut store = X509StoreBuilder::new()?;
+        for anchor in &self.anchors {
+            store.add_cert(anchor.clone())?;
+        }
+        let mut untrusted = Stack::new()?;
+        for other in others {
+            untrusted.push(other.clone())?;
+        }
         store.set_flags(X509VerifyFlags::NO_CHECK_TIME)?;
         X509StoreContext::new()?.init(&store.build(), leaf, &untrusted, |context| {
             Ok(match (context.verify_cert()?, context.chain()) {
@@ -126,8 +133,8 @@ impl Authorities {
     }
 
     /// A CRL that no known CA signed revokes nothing, which its owner would want to know.
-    pub fn finish(mut self) -> Result<()> {
-        for crl in &mut self.crls {
+    pub fn finish(self) -> Result<()> {
+        for crl in &self.crls {
             // Without a CA no chain is built, so a certificate could escape its issuer's list.
             let is_known = crl.issuer_seen || self.anchors.iter().any(|anchor| crl.is_from(anchor));
             if !is_known || self.anchors.is_empty() {

@@ -45,15 +45,16 @@ fn without_bom(bytes: &[u8]) -> &[u8] {
 }
 
 pub(super) fn private_key(bytes: &[u8], passphrase: Option<&[u8]>) -> Result<PKey<Private>> {
-    let (bytes, encrypted) = (without_bom(bytes), Cell::new(false));
+    let bytes = without_bom(bytes);
+    // OpenSSL asks for the passphrase only if the key is encrypted.
+    let encrypted = Cell::new(false);
     // Without a callback OpenSSL would ask at the terminal, which a daemon must never do.
     let supply = |buffer: &mut [u8]| {
         encrypted.set(true);
         let passphrase = passphrase.unwrap_or_default();
-        Ok(buffer.get_mut(..passphrase.len()).map_or(0, |room| {
-            room.copy_from_slice(passphrase);
-            passphrase.len()
-        }))
+        let Some(room) = buffer.get_mut(..passphrase.len()) else { return Ok(0) };
+        room.copy_from_slice(passphrase);
+        Ok(passphrase.len())
     };
     let key = if has_pem(bytes, "PRIVATE KEY") {
         PKey::private_key_from_pem_callback(bytes, supply).ok()
@@ -63,12 +64,14 @@ pub(super) fn private_key(bytes: &[u8], passphrase: Option<&[u8]>) -> Result<PKe
         let plain = PKey::private_key_from_der(bytes);
         plain.or_else(|_| PKey::private_key_from_pkcs8_callback(bytes, supply)).ok()
     };
-    key.ok_or_else(|| match encrypted.get() {
-        true => locked(passphrase),
-        false if bare_public_key(bytes).is_some() || !certificates(bytes).is_empty() => {
+    key.ok_or_else(|| {
+        if encrypted.get() {
+            locked(passphrase)
+        } else if bare_public_key(bytes).is_some() || !certificates(bytes).is_empty() {
             key_error("this is a public key or certificate; signing needs the private key")
+        } else {
+            key_error("not a private key in PEM, DER or PKCS#12")
         }
-        false => key_error("not a private key in PEM, DER or PKCS#12"),
     })
 }
 
@@ -79,6 +82,7 @@ fn locked(passphrase: Option<&[u8]>) -> Error {
     })
 }
 
+/// `None` if `bytes` are not PKCS#12.
 fn archive(bytes: &[u8], passphrase: Option<&[u8]>) -> Option<Result<ParsedPkcs12_2>> {
     let archive = Pkcs12::from_der(bytes).ok()?;
     let text = std::str::from_utf8(passphrase.unwrap_or_default()).ok();
@@ -98,9 +102,10 @@ fn bare_public_key(bytes: &[u8]) -> Option<PKey<Public>> {
 
 /// The certificates in a PEM or DER file, in order.
 pub(super) fn certificates(bytes: &[u8]) -> Vec<X509> {
-    match has_pem(bytes, "CERTIFICATE") {
-        true => X509::stack_from_pem(without_bom(bytes)).unwrap_or_default(),
-        false => X509::from_der(bytes).into_iter().collect(),
+    if has_pem(bytes, "CERTIFICATE") {
+        X509::stack_from_pem(without_bom(bytes)).unwrap_or_default()
+    } else {
+        X509::from_der(bytes).into_iter().collect()
     }
 }
 

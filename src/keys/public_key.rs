@@ -84,9 +84,12 @@ impl PublicKey {
 
     /// `wanted` if this key fits it, or without one the usual algorithm.
     pub(super) fn choose(&self, wanted: Option<Algorithm>) -> Result<Algorithm> {
-        let (usual, wanted) = (self.0.algorithm, wanted.unwrap_or(self.0.algorithm));
-        let unfit = || key_error(format!("this key is for {usual}, not {wanted}"));
-        self.fits(wanted).then_some(wanted).ok_or_else(unfit)
+        let usual = self.0.algorithm;
+        let wanted = wanted.unwrap_or(usual);
+        if !self.fits(wanted) {
+            return Err(key_error(format!("this key is for {usual}, not {wanted}")));
+        }
+        Ok(wanted)
     }
 
     pub(crate) fn fits(&self, algorithm: Algorithm) -> bool {

@@ -94,10 +94,12 @@ impl SigningKey {
                 .sign_oneshot_to_vec(message);
         };
         if let (Some(key), Some((_, width))) = (&self.on_curve, self.algorithm.curve()) {
-            let (pair, width) = (EcdsaSig::sign(&digest, key)?, width as i32);
+            let pair = EcdsaSig::sign(&digest, key)?;
+            let width = width as i32;
             return Ok([pair.r().to_vec_padded(width)?, pair.s().to_vec_padded(width)?].concat());
         }
-        let (mut context, mut signature) = (PkeyCtx::new(&self.key)?, Vec::new());
+        let mut context = PkeyCtx::new(&self.key)?;
+        let mut signature = Vec::new();
         context.sign_init()?;
         self.algorithm.configure(&mut context)?;
         context.sign_to_vec(&digest, &mut signature)?;

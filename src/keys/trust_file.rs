@@ -76,9 +76,14 @@ fn read(text: &[u8], folder: &Path) -> Result<TrustStore> {
     if let Some(version) = file.version.filter(|version| *version.get_ref() != 1) {
         return Err(at(invalid("this release reads version 1 only"), version.span().start));
     }
-    let (mut store, mut authorities) = (TrustStore::new(), Authorities::default());
-    file.ca.iter().try_for_each(|ca| authorities.add_anchors(&folder.join(ca)))?;
-    file.crl.iter().try_for_each(|crl| authorities.add_crls(&folder.join(crl)))?;
+    let mut authorities = Authorities::default();
+    for ca in &file.ca {
+        authorities.add_anchors(&folder.join(ca))?;
+    }
+    for crl in &file.crl {
+        authorities.add_crls(&folder.join(crl))?;
+    }
+    let mut store = TrustStore::new();
     for entry in &file.key {
         let key = entry.get_ref();
         let added = key.trusted(folder, &mut authorities).and_then(|t| store.insert(key.kid()?, t));
@@ -101,7 +106,10 @@ impl Publisher {
         if self.hostnames.is_empty() {
             return Err(invalid("a publisher needs at least one of hostnames"));
         }
-        self.hostnames.iter().try_for_each(|hostname| store.set_numbering(hostname, numbering))
+        for hostname in &self.hostnames {
+            store.set_numbering(hostname, numbering)?;
+        }
+        Ok(())
     }
 }
 
@@ -138,7 +146,9 @@ impl Key {
         if self.hostnames.as_ref().is_some_and(Vec::is_empty) {
             return Err(invalid("hostnames is empty; leave it out to allow any host"));
         }
-        key = self.hostnames.iter().flatten().fold(key, TrustedKey::hostname);
+        for hostname in self.hostnames.iter().flatten() {
+            key = key.hostname(hostname);
+        }
         Ok(if self.revoked { key.revoked() } else { key })
     }
 }

@@ -56,23 +56,20 @@ impl Plugin {
                 PATH.iter().rfold(inner, wrap).into_bytes()
             }
             Encoding::Cbor => {
-                let (map, truth) =
-                    (|size: u8| cbor::MAP << 5 | size, |is: bool| 0xf4 + u8::from(is));
                 let mut out = Vec::new();
                 for (module, name) in PATH {
-                    out.push(map(1));
+                    cbor::write_head(cbor::MAP, 1, &mut out);
                     out.extend(cbor::encode_text(&format!("{module}:{name}")));
                 }
-                out.push(map(2));
-                for (name, start) in [
-                    ("envelope", truth(true)),
-                    ("metadata", map(2)),
-                    ("hostname-sequence-number", truth(true)),
-                    (PROVENANCE, truth(enabled)),
-                ] {
-                    out.extend(cbor::encode_text(name));
-                    out.push(start);
-                }
+                cbor::write_head(cbor::MAP, 2, &mut out);
+                out.extend(cbor::encode_text("envelope"));
+                cbor::write_boolean(true, &mut out);
+                out.extend(cbor::encode_text("metadata"));
+                cbor::write_head(cbor::MAP, 2, &mut out);
+                out.extend(cbor::encode_text("hostname-sequence-number"));
+                cbor::write_boolean(true, &mut out);
+                out.extend(cbor::encode_text(PROVENANCE));
+                cbor::write_boolean(enabled, &mut out);
                 out
             }
         }

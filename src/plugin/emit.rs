@@ -48,9 +48,10 @@ impl Plugin {
         let signer = &job.identity.signer;
         if !self.is_enabled() {
             return job.unsigned(carrier);
-        } else if carrier == Carrier::Annotation {
+        }
+        if carrier == Carrier::Annotation {
             let signed = signer.sign(&job.plain(), &job.annotation());
-            return self.count(signed.and_then(|own| job.identity.record_document(own)));
+            return self.count(signed.and_then(|document| job.identity.record_document(document)));
         }
         let sign = || {
             let envelope = job.envelope(None)?;
@@ -62,7 +63,10 @@ impl Plugin {
         let message = if job.can_share() {
             // Other threads with the same notification wait here, and then use this signature.
             let _turn = notification.turn();
-            job.recall().map_or_else(|| sign().map(|message| job.remember(message)), Ok)
+            match job.recall() {
+                Some(message) => Ok(message),
+                None => sign().map(|message| job.remember(message)),
+            }
         } else {
             sign().map(Arc::from)
         };
@@ -95,9 +99,10 @@ impl Plugin {
         let signer = &job.identity.signer;
         if !self.is_enabled() {
             return job.unsigned(notification.carrier);
-        } else if notification.carrier == Carrier::Annotation {
+        }
+        if notification.carrier == Carrier::Annotation {
             let signed = signer.sign_async(&job.plain(), &job.annotation()).await;
-            return self.count(signed.and_then(|own| job.identity.record_document(own)));
+            return self.count(signed.and_then(|document| job.identity.record_document(document)));
         }
         let signed = async {
             if let Some(message) = job.recall() {
@@ -107,9 +112,8 @@ impl Plugin {
             let mut unsigned =
                 signer.prepare(&envelope, &Placement::finished_envelope(numberer))?;
             let signature = signer.key.sign_async(unsigned.message()).await?;
-            job.envelope(Some(
-                &job.remember(job.identity.record_message(signer.seal(unsigned, signature)?)?),
-            ))
+            let message = job.identity.record_message(signer.seal(unsigned, signature)?)?;
+            job.envelope(Some(&job.remember(message)))
         };
         self.count(signed.await)
     }
@@ -133,13 +137,9 @@ impl Plugin {
         if !self.is_enabled() {
             return Ok(envelope.to_vec());
         }
-        let (identity, placement) = (self.identity(), Placement::finished_envelope(Numberer::Host));
-        self.count(
-            identity
-                .signer
-                .sign(envelope, &placement)
-                .and_then(|own| identity.record_document(own)),
-        )
+        let identity = self.identity();
+        let signed = identity.signer.sign(envelope, &Placement::finished_envelope(Numberer::Host));
+        self.count(signed.and_then(|document| identity.record_document(document)))
     }
 
     /// [`sign_envelope`](Self::sign_envelope), through
@@ -148,14 +148,10 @@ impl Plugin {
         if !self.is_enabled() {
             return Ok(envelope.to_vec());
         }
-        let (identity, placement) = (self.identity(), Placement::finished_envelope(Numberer::Host));
-        self.count(
-            identity
-                .signer
-                .sign_async(envelope, &placement)
-                .await
-                .and_then(|own| identity.record_document(own)),
-        )
+        let identity = self.identity();
+        let placement = Placement::finished_envelope(Numberer::Host);
+        let signed = identity.signer.sign_async(envelope, &placement).await;
+        self.count(signed.and_then(|document| identity.record_document(document)))
     }
 
     /// Fills the signature leaves in a `get` reply or a file, as
@@ -166,9 +162,8 @@ impl Plugin {
             return Ok(document.to_vec());
         }
         let identity = self.identity();
-        self.count(
-            identity.signer.fill(document, leaves).and_then(|own| identity.record_document(own)),
-        )
+        let filled = identity.signer.fill(document, leaves);
+        self.count(filled.and_then(|document| identity.record_document(document)))
     }
 
     /// `notification` with its own signature leaves filled, and those in the data of a
@@ -190,11 +185,13 @@ impl Plugin {
             return Ok(None);
         }
         let plain = notification.without_envelope();
-        let filled = signer
-            .fill(&plain, leaves)
-            .and_then(|filled| (filled != plain).then(|| Notification::new(&filled)).transpose());
+        let filled = match signer.fill(&plain, leaves) {
+            Ok(filled) if filled == plain => return Ok(None),
+            Ok(filled) => Notification::new(&filled),
+            Err(error) => Err(error),
+        };
         let filled = filled.inspect_err(|error| self.count_failure(error))?;
-        Ok(filled.map(|own| own.carrier(notification.carrier)))
+        Ok(Some(filled.carrier(notification.carrier)))
     }
 
     fn count(&self, outcome: Result<Vec<u8>>) -> Result<Vec<u8>> {
@@ -244,13 +241,16 @@ impl Job<'_> {
             signature,
         };
         let envelope = self.notification.event.envelope(&stamp, &signer.sids, signer.profile);
-        signer.limits.check_size(envelope.len()).map(|()| envelope)
+        signer.limits.check_size(envelope.len())?;
+        Ok(envelope)
     }
 
+    /// Whether one signature serves every envelope of the notification: it covers no header.
     fn can_share(&self) -> bool {
         !self.identity.signer.bind && self.identity.signer.profile != Profile::Reference
     }
 
+    /// The signature that the notification has kept, if that is by the present identity.
     fn recall(&self) -> Option<Arc<[u8]>> {
         let (by, message) = self.notification.signature().clone()?;
         Weak::ptr_eq(&by, &Arc::downgrade(&self.identity)).then_some(message)
@@ -274,8 +274,8 @@ mod tests {
     #[test]
     fn numbers_wrap_to_zero() {
         let signer = DocumentSigner::new(SigningKey::generate(Algorithm::Es256).unwrap(), "kid");
-        let (plugin, event) =
-            (Plugin::new(signer, "r1").unwrap(), Notification::new(b"<a/>").unwrap());
+        let plugin = Plugin::new(signer, "r1").unwrap();
+        let event = Notification::new(b"<a/>").unwrap();
         plugin.next_number.store(u32::MAX, Ordering::Relaxed);
         let number =
             || plugin.verify(&plugin.emit(&event).unwrap()).unwrap().envelope?.sequence_number;

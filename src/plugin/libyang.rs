@@ -68,9 +68,10 @@ impl Plugin {
 
     fn load(&self, context: &mut Context, modules: &[(&str, &[&str])]) -> Result<()> {
         let profile = self.identity().signer.profile;
-        let load =
-            |(name, features): &(&str, &[&str])| load_module(context, name, features, profile);
-        modules.iter().try_for_each(load)
+        for (name, features) in modules {
+            load_module(context, name, features, profile)?;
+        }
+        Ok(())
     }
 
     /// Merges the plugin's capabilities, as they are now, into the host's operational tree.
@@ -88,14 +89,12 @@ impl Plugin {
             ("metadata/hostname-sequence-number", true),
             (&format!("metadata/{PROVENANCE}"), self.is_enabled()),
         ] {
-            tree.new_path(&format!("{parent}/{leaf}"), Some(&value.to_string()), false).map_err(
-                |error| {
-                    Error::new(
-                        ErrorKind::Schema,
-                        format!("call load_modules before advertise: {error}"),
-                    )
-                },
-            )?;
+            let is_output = false;
+            let added =
+                tree.new_path(&format!("{parent}/{leaf}"), Some(&value.to_string()), is_output);
+            added.map_err(|error| {
+                Error::new(ErrorKind::Schema, format!("call load_modules before advertise: {error}"))
+            })?;
         }
         Ok(())
     }
@@ -123,12 +122,18 @@ impl Notification {
 
     fn print(tree: &DataTree<'_>, encoding: Encoding, sids: &Sids) -> Result<Self> {
         check_libyang()?;
-        let is_notification = |node: DataNode<'_>| node.kind() == NodeKind::Notification;
-        let root = DataNode::first_in(tree).filter(|root| root.onward().count() == 1);
-        let mut down = std::iter::successors(root, |up| up.children().find(|down| !down.is_key()));
-        match root.filter(|_| down.any(is_notification)) {
-            Some(root) => Self::new(&root.print(encoding, sids, false)?),
-            None => Err(Error::new(ErrorKind::Schema, "the tree is not one notification")),
+        match DataNode::first_in(tree) {
+            Some(root) if is_one_notification(root) => {
+                Self::new(&root.print_alone(encoding, sids)?)
+            }
+            _ => Err(Error::new(ErrorKind::Schema, "the tree is not one notification")),
         }
     }
+}
+
+/// Whether `root` is the only one, and is a notification or leads down to one.
+fn is_one_notification(root: DataNode<'_>) -> bool {
+    let mut way_down =
+        std::iter::successors(Some(root), |node| node.children().find(|child| !child.is_key()));
+    root.onward().count() == 1 && way_down.any(|node| node.kind() == NodeKind::Notification)
 }

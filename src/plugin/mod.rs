@@ -43,6 +43,7 @@ pub struct Plugin {
     counters: Mutex<PluginCounters>,
 }
 
+/// All that one message is signed with.
 #[derive(Clone, Debug)]
 struct Identity {
     signer: DocumentSigner,

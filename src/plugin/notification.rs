@@ -28,6 +28,7 @@ pub struct Notification {
     pub(super) time: String,
     pub(super) carrier: Carrier,
     signature: Mutex<Remembered>,
+    /// Held while the signature is being made, so that other threads wait for it.
     signing: Mutex<()>,
 }
 
@@ -37,7 +38,8 @@ impl Notification {
     /// If it is in an RFC 5277 or RESTCONF header, that gives the event time. Otherwise it is now.
     /// A `sysName` or `sequenceNumber` there gives way to the plugin's own in an envelope.
     pub fn new(notification: &[u8]) -> Result<Self> {
-        let (limits, sids) = (Limits::default(), Sids::default());
+        let limits = Limits::default();
+        let sids = Sids::default();
         let input = Input::read(notification, &limits)?;
         let event = Event::read(Document { tree: &input.parse(&limits)?, sids: &sids })?;
         let time = event.time_or_now()?;

@@ -21,7 +21,8 @@ impl Plugin {
 impl Identity {
     pub(super) fn record_message(&self, message: Vec<u8>) -> Result<Vec<u8>> {
         let Some(recorder) = &self.recorder else { return Ok(message) };
-        recorder.record(LogEntry::of_new(&message)).map(|()| message)
+        recorder.record(LogEntry::of_new(&message))?;
+        Ok(message)
     }
 
     pub(super) fn record_document(&self, signed: Vec<u8>) -> Result<Vec<u8>> {
@@ -33,6 +34,9 @@ impl Identity {
             Err(error) if error.kind() == ErrorKind::Placement => Vec::new(),
             entries => entries?,
         };
-        entries.into_iter().try_for_each(|entry| recorder.record(entry)).map(|()| signed)
+        for entry in entries {
+            recorder.record(entry)?;
+        }
+        Ok(signed)
     }
 }

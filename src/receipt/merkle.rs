@@ -8,7 +8,9 @@ pub(crate) type Hash = [u8; 32];
 
 pub(crate) fn hash(parts: &[&[u8]]) -> Hash {
     let mut hasher = Sha256::new();
-    parts.iter().for_each(|part| hasher.update(part));
+    for part in parts {
+        hasher.update(part);
+    }
     hasher.finish()
 }
 
@@ -32,10 +34,14 @@ pub(crate) fn root_from_inclusion(
     size: u64,
     path: &[Hash],
 ) -> Option<Hash> {
-    if index >= size || size == 1 {
-        return (index < size && path.is_empty()).then_some(leaf);
+    if index >= size {
+        return None;
     }
-    let (left, (sibling, below)) = (split(size), path.split_last()?);
+    if size == 1 {
+        return path.is_empty().then_some(leaf);
+    }
+    let left = split(size);
+    let (sibling, below) = path.split_last()?;
     Some(match index.checked_sub(left) {
         None => node_hash(&root_from_inclusion(leaf, index, left, below)?, sibling),
         Some(index) => node_hash(sibling, &root_from_inclusion(leaf, index, size - left, below)?),
@@ -58,7 +64,8 @@ pub(crate) fn root_from_consistency(
                 _ => None,
             };
         }
-        let (left, (sibling, below)) = (split(new), path.split_last()?);
+        let left = split(new);
+        let (sibling, below) = path.split_last()?;
         if old <= left {
             return roots(known, old, left, below)
                 .map(|(old, new)| (old, node_hash(&new, sibling)));
@@ -66,8 +73,11 @@ pub(crate) fn root_from_consistency(
         let (old, new) = roots(None, old - left, new - left, below)?;
         Some((node_hash(sibling, &old), node_hash(sibling, &new)))
     }
-    let found = (1..=new).contains(&old).then(|| roots(Some(old_root), old, new, path))??;
-    (found.0 == old_root).then_some(found.1)
+    if !(1..=new).contains(&old) {
+        return None;
+    }
+    let (found_old_root, new_root) = roots(Some(old_root), old, new, path)?;
+    (found_old_root == old_root).then_some(new_root)
 }
 
 #[cfg(test)]
@@ -105,7 +115,8 @@ mod tests {
     #[test]
     fn published_proofs() {
         let Some(top) = crate::shared::shared("vectors/merkle/testdata") else { return };
-        let (mut pending, mut count) = (vec![top], 0);
+        let mut pending = vec![top];
+        let mut count = 0;
         while let Some(path) = pending.pop() {
             if let Ok(entries) = path.read_dir() {
                 pending.extend(entries.map(|entry| entry.unwrap().path()));

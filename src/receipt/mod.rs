@@ -1,4 +1,4 @@
-//! COSE receipts for an RFC 9162 tree (draft-ietf-cose-merkle-tree-proofs), as `docs/receipts.md` has them.
+//! Checks COSE receipts (RFC 9942) for an RFC 9162 tree, as `docs/receipts.md` has them.
 
 mod entry;
 pub(crate) mod merkle;
@@ -29,7 +29,7 @@ pub(crate) fn refused(why: impl std::fmt::Display) -> Error {
 
 fn get(map: &[(Value, Value)], label: impl Into<Value>) -> Option<&Value> {
     let label = label.into();
-    map.iter().find(|(own, _)| *own == label).map(|(_, value)| value)
+    map.iter().find(|(key, _)| *key == label).map(|(_, value)| value)
 }
 
 impl Receipt {
@@ -55,20 +55,18 @@ impl Receipt {
                 path.as_array()?.iter().map(|hash| hash.as_bytes()?.as_slice().try_into().ok());
             Some((number(first)?, number(second)?, path.collect::<Option<_>>()?))
         };
-        let all = self
-            .0
-            .parameter(PROOFS)
-            .and_then(Value::as_map)
-            .and_then(|all| get(all, kind)?.as_array());
-        let all = all
-            .filter(|all| (1..=MOST).contains(&all.len()))
-            .and_then(|all| all.iter().map(read).collect());
+        let by_kind = self.0.parameter(PROOFS).and_then(Value::as_map);
+        let all = match by_kind.and_then(|by_kind| get(by_kind, kind)?.as_array()) {
+            Some(listed) if (1..=MOST).contains(&listed.len()) => listed.iter().map(read).collect(),
+            _ => None,
+        };
         let name = if kind == INCLUSION { "inclusion" } else { "consistency" };
         all.ok_or_else(|| refused(format!("the receipt has no readable proof of {name}")))
     }
 
     fn signs(&self, key: &PublicKey, root: &Hash) -> bool {
-        let (signature, mut content) = (&self.0.signature, Content::from(&root[..]));
+        let signature = &self.0.signature;
+        let mut content = Content::from(&root[..]);
         self.0.payload.as_ref().is_none_or(|attached| attached == root)
             && signature.matches(key, &mut content, Structure::Payload(signature.signed_header()))
     }
@@ -78,24 +76,25 @@ impl Receipt {
         let proofs = self.proofs(INCLUSION)?;
         if let Some(why) = self.0.signature.objection(key) {
             return Err(refused(why));
-        } else if self.0.payload.is_some() {
+        }
+        if self.0.payload.is_some() {
             return Err(refused("a receipt of inclusion must have its root detached"));
         }
         // With a nonce of any length, the end of one leaf could pass for another entry.
-        let nonce = get(&self.0.unprotected, NONCE)
-            .map(|nonce| nonce.as_bytes().filter(|own| own.len() == 32));
-        let nonce = nonce.map_or(Some(&[][..]), |nonce| nonce.map(Vec::as_slice));
-        let leaf = leaf_hash(
-            &[nonce.ok_or_else(|| refused("the nonce is not 32 bytes"))?, &entry.0].concat(),
-        );
-        let check = |(size, index, path): (u64, u64, Vec<Hash>)| {
-            let root = root_from_inclusion(leaf, index, size, &path)
-                .filter(|root| self.signs(key, root))?;
-            Some((index, TreeHead { size, root }))
+        let nonce: &[u8] = match get(&self.0.unprotected, NONCE) {
+            None => &[],
+            Some(Value::Bytes(nonce)) if nonce.len() == 32 => nonce,
+            Some(_) => return Err(refused("the nonce is not 32 bytes")),
         };
-        let wrong =
-            || refused("the receipt is for another entry, was changed, or is by another key");
-        proofs.into_iter().find_map(check).ok_or_else(wrong)
+        let leaf = leaf_hash(&[nonce, &entry.0].concat());
+        for (size, index, path) in proofs {
+            if let Some(root) = root_from_inclusion(leaf, index, size, &path)
+                && self.signs(key, &root)
+            {
+                return Ok((index, TreeHead { size, root }));
+            }
+        }
+        Err(refused("the receipt is for another entry, was changed, or is by another key"))
     }
 
     /// The tree that has grown from `old`.
@@ -104,16 +103,16 @@ impl Receipt {
         if let Some(why) = self.0.signature.objection(key) {
             return Err(refused(why));
         }
-        let check = |(from, size, path): (u64, u64, Vec<Hash>)| {
-            let root =
-                root_from_consistency(old.root, from, size, &path).filter(|_| from == old.size)?;
-            self.signs(key, &root).then_some(TreeHead { size, root })
-        };
-        let wrong = || {
-            refused(
-                "the receipt does not show that the log grew from this head, or is by another key",
-            )
-        };
-        proofs.into_iter().find_map(check).ok_or_else(wrong)
+        for (from, size, path) in proofs {
+            if from == old.size
+                && let Some(root) = root_from_consistency(old.root, from, size, &path)
+                && self.signs(key, &root)
+            {
+                return Ok(TreeHead { size, root });
+            }
+        }
+        Err(refused(
+            "the receipt does not show that the log grew from this head, or is by another key",
+        ))
     }
 }

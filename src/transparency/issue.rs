@@ -1,4 +1,4 @@
-//! Signs the log's roots, and writes receipts around them.
+//! Signs the log's roots, and writes receipts (RFC 9942) around them.
 
 use ciborium::Value;
 use rusqlite::TransactionBehavior;
@@ -21,7 +21,9 @@ impl Log {
     pub fn receipt(&self, signer: &DocumentSigner, index: u64, size: u64) -> Result<Vec<u8>> {
         let (root, path, nonce) = self.read(|store| store.inclusion(index, size))?;
         let mut unprotected = vec![proof(INCLUSION, [size, index], &path)];
-        unprotected.extend((!nonce.is_empty()).then(|| (NONCE.into(), nonce.into())));
+        if !nonce.is_empty() {
+            unprotected.push((NONCE.into(), nonce.into()));
+        }
         Sign1 { signature: self.sign(signer, size, &root)?, unprotected, payload: None }.write()
     }
 
@@ -35,13 +37,14 @@ impl Log {
         attach_root: bool,
     ) -> Result<Vec<u8>> {
         let (root, path) = self.read(|store| store.consistency(old, new))?;
-        let (unprotected, payload) =
-            (vec![proof(CONSISTENCY, [old, new], &path)], attach_root.then(|| root.to_vec()));
+        let unprotected = vec![proof(CONSISTENCY, [old, new], &path)];
+        let payload = attach_root.then(|| root.to_vec());
         Sign1 { signature: self.sign(signer, new, &root)?, unprotected, payload }.write()
     }
 
     fn sign(&self, signer: &DocumentSigner, size: u64, root: &Hash) -> Result<Signature> {
-        let (algorithm, tree) = (signer.key.algorithm(), (TREE.into(), RFC9162_SHA256.into()));
+        let algorithm = signer.key.algorithm();
+        let tree = (TREE.into(), RFC9162_SHA256.into());
         let protected =
             protected_header(algorithm, &signer.kid, Profile::default(), None, vec![tree])?;
         let mut content = Content::from(&root[..]);

@@ -77,7 +77,9 @@ impl Log {
         file.metadata().map_err(|error| Error::file(&file, error))?;
         let connection = store::connect(&file).map_err(|fault| fault.about(&file))?.into();
         let log = Self { connection, file, lock };
-        log.read(|store| store.root(store.head.size)).map(|_| log)
+        // This finds a head that does not agree with the rows.
+        log.read(|store| store.root(store.head.size))?;
+        Ok(log)
     }
 
     fn transact<T>(
@@ -89,7 +91,8 @@ impl Log {
         let run = || {
             let transaction = connection.transaction_with_behavior(how)?;
             let done = work(&Store::new(&transaction)?)?;
-            Ok(transaction.commit().map(|()| done)?)
+            transaction.commit()?;
+            Ok(done)
         };
         run().map_err(|fault: Fault| fault.about(&self.file))
     }

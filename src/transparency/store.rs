@@ -17,6 +17,7 @@ const TABLES: &str = "
     CREATE TABLE leaves (position INTEGER PRIMARY KEY, entry BLOB NOT NULL UNIQUE, nonce BLOB NOT NULL, hashes BLOB NOT NULL);
     CREATE TABLE signatures (size INTEGER, protected BLOB, signature BLOB NOT NULL, PRIMARY KEY (size, protected));";
 
+/// An error that does not yet name the log's file.
 pub(super) enum Fault {
     Damaged(String),
     Other(Error),
@@ -53,8 +54,7 @@ impl Fault {
 
 /// The file appears whole or not at all, so an empty one is always damage.
 pub(super) fn create(file: &Path, blind: bool) -> Result<(), Fault> {
-    let (draft, failed) =
-        (file.with_added_extension("new"), |error| Error::new(ErrorKind::Io, error));
+    let draft = file.with_added_extension("new");
     _ = std::fs::remove_file(&draft);
     let connection = Connection::open(&draft)?;
     connection.execute_batch(&format!(
@@ -63,11 +63,19 @@ pub(super) fn create(file: &Path, blind: bool) -> Result<(), Fault> {
     connection.execute("INSERT INTO head VALUES (0, ?, ?, 0)", (hash(&[]), blind))?;
     connection.execute_batch("PRAGMA journal_mode = WAL")?;
     connection.close().map_err(|(_, error)| error)?;
+    put_in_place(&draft, file).map_err(|error| Error::new(ErrorKind::Io, error))?;
+    Ok(())
+}
+
+/// Also syncs the file's folder and the one above, since the folder may be new too.
+fn put_in_place(draft: &Path, file: &Path) -> std::io::Result<()> {
     let sync = |path: &Path| std::fs::File::open(path)?.sync_all();
-    let place = || sync(&draft).and_then(|()| std::fs::rename(&draft, file));
-    Ok(place()
-        .and_then(|()| file.canonicalize()?.ancestors().skip(1).take(2).try_for_each(sync))
-        .map_err(failed)?)
+    sync(draft)?;
+    std::fs::rename(draft, file)?;
+    for folder in file.canonicalize()?.ancestors().skip(1).take(2) {
+        sync(folder)?;
+    }
+    Ok(())
 }
 
 pub(super) fn connect(file: &Path) -> Result<Connection, Fault> {
@@ -145,13 +153,15 @@ impl<'a> Store<'a> {
     pub fn insert(&self, index: u64, row: &Row) -> Result<(), Fault> {
         let mut insert =
             self.connection.prepare_cached("INSERT INTO leaves VALUES (?, ?, ?, ?)")?;
-        Ok(insert.execute((index as i64, row.entry.0, &row.nonce, &row.hashes)).map(drop)?)
+        insert.execute((index as i64, row.entry.0, &row.nonce, &row.hashes))?;
+        Ok(())
     }
 
     /// The count makes every commit write, and so also sync what a killed writer left unsynced.
     pub fn set_head(&self, head: TreeHead) -> Result<(), Fault> {
         let update = "UPDATE head SET size = ?, root = ?, commits = commits + 1";
-        Ok(self.connection.execute(update, (head.size as i64, head.root)).map(drop)?)
+        self.connection.execute(update, (head.size as i64, head.root))?;
+        Ok(())
     }
 
     pub fn signature(&self, size: u64, protected: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
@@ -168,7 +178,8 @@ impl<'a> Store<'a> {
         signature: &[u8],
     ) -> Result<(), Fault> {
         let insert = "INSERT OR REPLACE INTO signatures VALUES (?, ?, ?)";
-        Ok(self.connection.execute(insert, (size as i64, protected, signature)).map(drop)?)
+        self.connection.execute(insert, (size as i64, protected, signature))?;
+        Ok(())
     }
 
     pub fn check_tables(&self) -> Result<(), Fault> {

@@ -38,25 +38,26 @@ impl Edge {
     }
 }
 
-fn sound(is_so: bool) -> Result<(), Fault> {
-    is_so.then_some(()).ok_or_else(|| Fault::Damaged("its hashes do not add up".to_owned()))
+/// The fault for a check of the stored hashes that has failed.
+fn damaged() -> Fault {
+    Fault::Damaged("its hashes do not add up".to_owned())
 }
 
-fn within(is_so: bool, message: impl FnOnce() -> String) -> Result<(), Fault> {
-    is_so.then_some(()).ok_or_else(|| Error::new(ErrorKind::Config, message()).into())
+/// The fault for an index or a size that the log does not have.
+fn out_of_range(message: String) -> Fault {
+    Error::new(ErrorKind::Config, message).into()
 }
 
 impl Store<'_> {
     /// `leaves` starts at a multiple of its largest full subtree, as every subtree does.
     fn edge(&self, leaves: Range<u64>) -> Result<Edge, Fault> {
-        let (mut edge, mut end) =
-            (Edge { size: leaves.end - leaves.start, roots: Vec::new() }, leaves.start);
+        let mut edge = Edge { size: leaves.end - leaves.start, roots: Vec::new() };
+        let mut end = leaves.start;
         while end < leaves.end {
             let level = (leaves.end - end).ilog2();
             end += 1 << level;
             let root = self.row(end - 1)?.hashes.as_chunks().0.get(level as usize).copied();
-            sound(root.is_some())?;
-            edge.roots.extend(root);
+            edge.roots.push(root.ok_or_else(damaged)?);
         }
         Ok(edge)
     }
@@ -67,39 +68,53 @@ impl Store<'_> {
 
     pub fn append(&self, entries: &[LogEntry]) -> Result<Vec<u64>, Fault> {
         let mut edge = self.edge(0..self.head.size)?;
-        sound(edge.head() == self.head)?;
-        let add = |entry: &LogEntry| {
-            if let Some(index) = self.index_of(entry)? {
-                return sound(self.row(index)?.entry == *entry).map(|()| index);
-            }
-            let (index, mut nonce) = (edge.size, vec![0; if self.is_blinded { 32 } else { 0 }]);
-            if self.is_blinded {
-                openssl::rand::rand_bytes(&mut nonce)
-                    .map_err(|error| Error::new(ErrorKind::Io, error))?;
-            }
-            self.insert(index, &Row { entry: *entry, hashes: edge.push(&nonce, entry), nonce })
-                .map(|()| index)
-        };
-        let indexes = entries.iter().map(add).collect::<Result<_, _>>()?;
-        self.set_head(edge.head()).map(|()| indexes)
+        if edge.head() != self.head {
+            return Err(damaged());
+        }
+        let mut indexes = Vec::with_capacity(entries.len());
+        for entry in entries {
+            indexes.push(self.append_one(entry, &mut edge)?);
+        }
+        self.set_head(edge.head())?;
+        Ok(indexes)
     }
 
+    /// Returns the entry's index, which is an old one if the log has it already.
+    fn append_one(&self, entry: &LogEntry, edge: &mut Edge) -> Result<u64, Fault> {
+        if let Some(index) = self.index_of(entry)? {
+            if self.row(index)?.entry != *entry {
+                return Err(damaged());
+            }
+            return Ok(index);
+        }
+        let mut nonce = Vec::new();
+        if self.is_blinded {
+            nonce.resize(32, 0);
+            openssl::rand::rand_bytes(&mut nonce)
+                .map_err(|error| Error::new(ErrorKind::Io, error))?;
+        }
+        let index = edge.size;
+        let hashes = edge.push(&nonce, entry);
+        self.insert(index, &Row { entry: *entry, nonce, hashes })?;
+        Ok(index)
+    }
+
+    /// The root that the tree had at `size`, once the present head is shown to follow from it.
     pub fn root(&self, size: u64) -> Result<Hash, Fault> {
-        within(size <= self.head.size, || {
-            format!("the log has {} entries, not {size}", self.head.size)
-        })?;
+        let present = self.head.size;
+        if size > present {
+            return Err(out_of_range(format!("the log has {present} entries, not {size}")));
+        }
         let root = self.subtree(0..size)?;
         let grown = match size {
-            0 if self.head.size > 0 => return Ok(root),
+            0 if present > 0 => return Ok(root),
             0 => Some(root),
-            _ => root_from_consistency(
-                root,
-                size,
-                self.head.size,
-                &self.path_from(size, self.head.size)?,
-            ),
+            _ => root_from_consistency(root, size, present, &self.path_from(size, present)?),
         };
-        sound(grown == Some(self.head.root)).map(|()| root)
+        if grown != Some(self.head.root) {
+            return Err(damaged());
+        }
+        Ok(root)
     }
 
     /// The siblings on the way down to the subtree that `stops` the descent, lowest first, and that subtree.
@@ -109,19 +124,22 @@ impl Store<'_> {
         size: u64,
         stops: impl Fn(&Range<u64>) -> bool,
     ) -> Result<(Vec<Hash>, Range<u64>), Fault> {
-        let (mut path, mut own) = (Vec::new(), 0..size);
-        while !stops(&own) {
-            let middle = own.start + split(own.end - own.start);
-            let (left, right) = (own.start..middle, middle..own.end);
-            let other;
-            (own, other) = if leaf < middle { (left, right) } else { (right, left) };
-            path.insert(0, self.subtree(other)?);
+        let mut path = Vec::new();
+        let mut subtree = 0..size;
+        while !stops(&subtree) {
+            let middle = subtree.start + split(subtree.end - subtree.start);
+            let left = subtree.start..middle;
+            let right = middle..subtree.end;
+            let (with_leaf, sibling) = if leaf < middle { (left, right) } else { (right, left) };
+            path.insert(0, self.subtree(sibling)?);
+            subtree = with_leaf;
         }
-        Ok((path, own))
+        Ok((path, subtree))
     }
 
+    /// The path that proves consistency between two sizes.
     fn path_from(&self, old: u64, new: u64) -> Result<Vec<Hash>, Fault> {
-        let (mut path, last) = self.descend(old - 1, new, |own| own.end == old)?;
+        let (mut path, last) = self.descend(old - 1, new, |subtree| subtree.end == old)?;
         if last.start > 0 {
             path.insert(0, self.subtree(last)?);
         }
@@ -131,22 +149,31 @@ impl Store<'_> {
     /// The root, the path, and the leaf's nonce.
     pub fn inclusion(&self, index: u64, size: u64) -> Result<(Hash, Vec<Hash>, Vec<u8>), Fault> {
         let root = self.root(size)?;
-        within(index < size, || {
-            format!("there is no index {index} among {size} entries, which count from 0")
-        })?;
-        let (row, (path, _)) =
-            (self.row(index)?, self.descend(index, size, |own| own.end - own.start == 1)?);
+        if index >= size {
+            return Err(out_of_range(format!(
+                "there is no index {index} among {size} entries, which count from 0"
+            )));
+        }
+        let row = self.row(index)?;
+        let (path, _) = self.descend(index, size, |subtree| subtree.end - subtree.start == 1)?;
         let leaf = leaf_hash(&[&row.nonce[..], &row.entry.0].concat());
-        sound(root_from_inclusion(leaf, index, size, &path) == Some(root))
-            .map(|()| (root, path, row.nonce))
+        if root_from_inclusion(leaf, index, size, &path) != Some(root) {
+            return Err(damaged());
+        }
+        Ok((root, path, row.nonce))
     }
 
     /// The newer root, and the path.
     pub fn consistency(&self, old: u64, new: u64) -> Result<(Hash, Vec<Hash>), Fault> {
-        within((1..=new).contains(&old), || format!("the older size must be from 1 to {new}"))?;
-        let (root, path) = (self.root(new)?, self.path_from(old, new)?);
-        sound(root_from_consistency(self.root(old)?, old, new, &path) == Some(root))
-            .map(|()| (root, path))
+        if !(1..=new).contains(&old) {
+            return Err(out_of_range(format!("the older size must be from 1 to {new}")));
+        }
+        let root = self.root(new)?;
+        let path = self.path_from(old, new)?;
+        if root_from_consistency(self.root(old)?, old, new, &path) != Some(root) {
+            return Err(damaged());
+        }
+        Ok((root, path))
     }
 
     pub fn check(&self) -> Result<(), Fault> {
@@ -154,8 +181,13 @@ impl Store<'_> {
         let mut edge = Edge::default();
         for index in 0..self.head.size {
             let row = self.row(index)?;
-            sound(edge.push(&row.nonce, &row.entry) == row.hashes)?;
+            if edge.push(&row.nonce, &row.entry) != row.hashes {
+                return Err(damaged());
+            }
         }
-        sound(edge.head() == self.head)
+        if edge.head() != self.head {
+            return Err(damaged());
+        }
+        Ok(())
     }
 }

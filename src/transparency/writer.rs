@@ -9,6 +9,9 @@ use crate::{Error, ErrorKind, LogEntry, Recorder, Result};
 
 /// The entries that may wait for the disk: 2 MiB.
 const MOST_WAITING: usize = 65_536;
+/// The pause after a batch lets the next one gather, so that the disk is not synced for each entry.
+const PAUSE: Duration = Duration::from_millis(5);
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
 
 /// A [`Recorder`] that adds to a [`Log`] in batches, on a thread of its own.
 ///
@@ -55,27 +58,33 @@ impl Shared {
     }
 
     fn change(&self, how: impl FnOnce(&mut State)) {
-        how(&mut self.wait(|_| true));
+        how(&mut lock(&self.state));
         self.changed.notify_all();
     }
 
     fn work(&self, log: Log) {
         loop {
             let state = self.wait(|state| state.is_dropped || !state.waiting.is_empty());
-            let (batch, is_last) = (state.waiting.clone(), state.is_dropped);
+            let batch = state.waiting.clone();
+            let is_last = state.is_dropped;
             drop(state);
-            let failure = (!batch.is_empty()).then(|| log.add(&batch).err()).flatten();
+            let failure = if batch.is_empty() { None } else { log.add(&batch).err() };
             if let Some(error) = &failure {
                 tracing::error!(%error, entries = batch.len(), "entries could not be logged");
             }
-            let (done, pause) = if failure.is_some() { (0, 1000) } else { (batch.len(), 5) };
-            self.change(|state| (_, state.failure) = (state.waiting.drain(..done), failure));
+            let pause = if failure.is_some() { PAUSE_AFTER_FAILURE } else { PAUSE };
+            self.change(|state| {
+                if failure.is_none() {
+                    state.waiting.drain(..batch.len());
+                }
+                state.failure = failure;
+            });
             if is_last {
                 drop(log);
-                return self.change(|state| state.has_ended = true);
+                self.change(|state| state.has_ended = true);
+                return;
             }
-            // This lets a batch gather, so that the disk is not synced for each entry.
-            std::thread::sleep(Duration::from_millis(pause));
+            std::thread::sleep(pause);
         }
     }
 }
@@ -84,8 +93,8 @@ impl LogWriter {
     /// Takes over a log that is [open to write](Log::open_to_write). Dropping it writes what waits.
     pub fn start(log: Log) -> Result<Self> {
         log.add(&[])?;
-        let (shared, thread) =
-            (Arc::<Shared>::default(), std::thread::Builder::new().name("log".to_owned()));
+        let shared = Arc::<Shared>::default();
+        let thread = std::thread::Builder::new().name("log".to_owned());
         let theirs = Arc::clone(&shared);
         thread.spawn(move || theirs.work(log)).map_err(|error| Error::new(ErrorKind::Io, error))?;
         Ok(Self(shared))
@@ -93,20 +102,21 @@ impl LogWriter {
 
     /// Waits until nothing is left in the queue, or says why that cannot be.
     pub fn flush(&self) -> Result<()> {
-        self.0
-            .wait(|state| state.waiting.is_empty() || state.failure.is_some())
-            .failure
-            .clone()
-            .map_or(Ok(()), Err)
+        let state = self.0.wait(|state| state.waiting.is_empty() || state.failure.is_some());
+        match &state.failure {
+            Some(failure) => Err(failure.clone()),
+            None => Ok(()),
+        }
     }
 }
 
 impl Recorder for LogWriter {
     fn record(&self, entry: LogEntry) -> Result<()> {
-        let mut state = self.0.wait(|_| true);
+        let mut state = lock(&self.0.state);
         if let Some(failure) = &state.failure {
             return Err(Error::new(ErrorKind::Io, failure));
-        } else if state.waiting.len() >= MOST_WAITING {
+        }
+        if state.waiting.len() >= MOST_WAITING {
             return Err(Error::new(ErrorKind::Io, "the log cannot keep up"));
         }
         state.waiting.push(entry);

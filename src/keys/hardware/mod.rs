@@ -46,6 +46,12 @@ struct HardwareKey {
     algorithm: Algorithm,
 }
 
+/// Where a thread leaves a signature for the future that waits for it.
+struct Handover {
+    signature: Option<Result<Vec<u8>>>,
+    waker: Waker,
+}
+
 /// Makes a trial signature, so that a key that cannot work is refused at the start.
 fn signer(
     device: impl Device + 'static,
@@ -83,13 +89,16 @@ impl Signer for HardwareKey {
     /// A signature takes a device milliseconds, so a thread for each costs little beside it.
     fn sign_async<'a>(&'a self, message: &'a [u8]) -> SignatureFuture<'a> {
         Box::pin(async move {
-            let shared = Arc::new(Mutex::new((None, Waker::noop().clone())));
-            let (key, message, theirs) = (self.clone(), message.to_vec(), Arc::clone(&shared));
+            let shared =
+                Arc::new(Mutex::new(Handover { signature: None, waker: Waker::noop().clone() }));
+            let theirs = Arc::clone(&shared);
+            let key = self.clone();
+            let message = message.to_vec();
             let work = move || {
                 let signature = key.sign(&message);
                 let mut state = lock(&theirs);
-                state.0 = Some(signature);
-                let waker = state.1.clone();
+                state.signature = Some(signature);
+                let waker = state.waker.clone();
                 drop(state);
                 waker.wake();
             };
@@ -98,8 +107,8 @@ impl Signer for HardwareKey {
                 .map_err(|why| Error::new(ErrorKind::Signer, why))?;
             let poll = |context: &mut std::task::Context<'_>| {
                 let mut state = lock(&shared);
-                state.1.clone_from(context.waker());
-                state.0.take().map_or(Poll::Pending, Poll::Ready)
+                state.waker.clone_from(context.waker());
+                state.signature.take().map_or(Poll::Pending, Poll::Ready)
             };
             std::future::poll_fn(poll).await
         })

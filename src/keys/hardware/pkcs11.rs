@@ -58,6 +58,7 @@ struct Token {
     link: Option<Link>,
 }
 
+/// A session with the token, and the private key in it.
 struct Link {
     session: Session,
     key: ObjectHandle,
@@ -100,13 +101,18 @@ impl Module {
     fn start(&mut self) -> Result<(), Trouble> {
         match self.library.initialize(CInitializeArgs::new(CInitializeFlags::OS_LOCKING_OK)) {
             Err(TokenError::Pkcs11(RvError::CryptokiAlreadyInitialized, _)) => Ok(()),
-            started => Ok(started.map(|()| self.is_ours = true)?),
+            Err(error) => Err(error.into()),
+            Ok(()) => {
+                self.is_ours = true;
+                Ok(())
+            }
         }
     }
 
     /// Many modules look for tokens only when they start.
     fn restart(&mut self) -> Result<(), Trouble> {
-        if std::mem::take(&mut self.is_ours) {
+        if self.is_ours {
+            self.is_ours = false;
             self.generation += 1;
             _ = self.library.clone().finalize();
         }
@@ -147,7 +153,7 @@ impl Token {
 
     fn connect(&self, module: &Module) -> Result<Link, Trouble> {
         let mut slots = module.library.get_slots_with_initialized_token()?;
-        slots.retain(|slot| self.names(&module.library, *slot).unwrap_or(false));
+        slots.retain(|slot| self.uri_matches(&module.library, *slot).unwrap_or(false));
         // A PIN is never tried on a token that it may not be for.
         let session = module.library.open_ro_session_no_drop(only(&slots, "token")?)?;
         match self.find_key(&session) {
@@ -171,8 +177,9 @@ impl Token {
         only(&session.find_objects(&template)?, what)
     }
 
-    fn names(&self, library: &Pkcs11, slot: Slot) -> Result<bool, TokenError> {
-        let (token, place) = (library.get_token_info(slot)?, library.get_slot_info(slot)?);
+    fn uri_matches(&self, library: &Pkcs11, slot: Slot) -> Result<bool, TokenError> {
+        let token = library.get_token_info(slot)?;
+        let place = library.get_slot_info(slot)?;
         let maker = library.get_library_info()?;
         let version = maker.library_version();
         let facts = [
@@ -240,7 +247,13 @@ fn public_key(link: &Link) -> Result<PublicKey, Trouble> {
         | Attribute::Value(value)
         | Attribute::EcPoint(value)
         | Attribute::Modulus(value)
-        | Attribute::PublicExponent(value) => Some(value).filter(|value| !value.is_empty()),
+        | Attribute::PublicExponent(value) => {
+            if value.is_empty() {
+                None
+            } else {
+                Some(value)
+            }
+        }
         _ => None,
     };
     let label = || Attribute::Label(read(link.key, AttributeType::Label).unwrap_or_default());

@@ -68,12 +68,14 @@ impl From<tss_esapi::Error> for Trouble {
 impl Tpm {
     pub fn new(tcti: &str) -> Result<Self> {
         // The library would take `swtpm:path=…` for the default TCP port without a word.
-        let is_usable = |_: &TctiNameConf| !tcti.contains("path=");
-        let unusable = || {
-            let known = "device:PATH, tabrmd, swtpm:host=H,port=P or mssim:host=H,port=P";
-            key_error(format!("the TCTI \"{}\" is not {known}", printable(tcti)))
-        };
-        Ok(Self { tcti: tcti.parse().ok().filter(is_usable).ok_or_else(unusable)?, link: None })
+        let is_misread = tcti.contains("path=");
+        match tcti.parse() {
+            Ok(tcti) if !is_misread => Ok(Self { tcti, link: None }),
+            _ => {
+                let known = "device:PATH, tabrmd, swtpm:host=H,port=P or mssim:host=H,port=P";
+                Err(key_error(format!("the TCTI \"{}\" is not {known}", printable(tcti))))
+            }
+        }
     }
 
     /// Does `work` on the present connection, and if that fails, on a new one.
@@ -93,10 +95,10 @@ impl Tpm {
         &mut self,
         work: impl Fn(&mut Link) -> tss_esapi::Result<T>,
     ) -> Result<T, Trouble> {
-        let connect = || {
-            Context::new(self.tcti.clone()).map(|context| Link { context, saved: HashMap::new() })
+        let mut link = match self.link.take() {
+            Some(link) => link,
+            None => Link { context: Context::new(self.tcti.clone())?, saved: HashMap::new() },
         };
-        let mut link = self.link.take().map_or_else(connect, Ok)?;
         let done = work(&mut link)?;
         self.link = Some(link);
         Ok(done)
@@ -216,8 +218,12 @@ pub(crate) fn public_key(public: &Public) -> Result<PublicKey> {
             super::on_curve(curve, &[vec![4], padded([unique.x(), unique.y()], width)].concat())
         }
         Public::Rsa { parameters, unique, .. } => {
-            let exponent = Some(parameters.exponent().value()).filter(|own| *own != 0);
-            super::rsa(unique, &exponent.unwrap_or(65_537).to_be_bytes())
+            // A TPM writes the usual exponent as zero.
+            let exponent = match parameters.exponent().value() {
+                0 => 65_537,
+                other => other,
+            };
+            super::rsa(unique, &exponent.to_be_bytes())
         }
         _ => Err(key_error("not an ECDSA or RSA key")),
     }
@@ -228,7 +234,8 @@ pub(in crate::keys) fn open(
     secret: Option<&[u8]>,
     algorithm: Option<Algorithm>,
 ) -> Result<Box<dyn Signer>> {
-    let (place, tcti) = Place::parse(rest, secret, false)?;
+    let is_for_attestation = false;
+    let (place, tcti) = Place::parse(rest, secret, is_for_attestation)?;
     let tcti = tcti.as_deref().unwrap_or(USUAL_TCTI);
     let mut tpm = Tpm::new(tcti)?;
     let public = tpm.with(|link| link.public(&place));
@@ -239,10 +246,15 @@ pub(in crate::keys) fn open(
             "this is a restricted key, which signs nothing from outside the TPM",
         ));
     }
-    super::signer((tpm, place), public_key(&public)?, algorithm)
+    super::signer(TpmKey { tpm, place }, public_key(&public)?, algorithm)
 }
 
-impl Device for (Tpm, Place) {
+struct TpmKey {
+    tpm: Tpm,
+    place: Place,
+}
+
+impl Device for TpmKey {
     fn sign(&mut self, algorithm: Algorithm, message: &[u8]) -> Result<Vec<u8>, Trouble> {
         let digest = algorithm.digest(message).unwrap_or_default();
         let hash_scheme = HashScheme::new(match digest.len() {
@@ -261,14 +273,15 @@ impl Device for (Tpm, Place) {
             digest: Default::default(),
         };
         let sign = |link: &mut Link, key| {
-            let (digest, ticket) = (digest.as_slice().try_into()?, no_ticket.try_into()?);
+            let digest = digest.as_slice().try_into()?;
+            let ticket = no_ticket.try_into()?;
             link.context.execute_with_session(PASSWORD, |tpm| tpm.sign(key, digest, scheme, ticket))
         };
-        match (self.0.with(|link| link.with_key(&self.1, sign))?, algorithm.curve()) {
+        match (self.tpm.with(|link| link.with_key(&self.place, sign))?, algorithm.curve()) {
             (Signature::EcDsa(pair), Some((_, width))) => {
                 Ok(padded([pair.signature_r(), pair.signature_s()], width))
             }
-            (Signature::RsaPss(own), _) => Ok(own.signature().to_vec()),
+            (Signature::RsaPss(rsa), _) => Ok(rsa.signature().to_vec()),
             _ => Err(Trouble::Other("the TPM made another kind of signature".to_owned())),
         }
     }

@@ -12,17 +12,19 @@ impl Attributes {
     pub fn parse(rest: &str, known: &[&str]) -> Result<Self> {
         let (path, query) = rest.split_once('?').unwrap_or((rest, ""));
         let mut all = BTreeMap::new();
-        for attribute in path.split(';').chain(query.split('&')).filter(|own| !own.is_empty()) {
+        for attribute in path.split(';').chain(query.split('&')).filter(|part| !part.is_empty()) {
             let (name, value) = attribute.split_once('=').ok_or_else(|| {
                 key_error("each part of a key's URI is a name, \"=\" and a value")
             })?;
             let value = percent_encoding::percent_decode_str(value).collect();
             if name != "pin-source" && !known.contains(&name) {
-                let (name, known) = (printable(name), known.join(", "));
+                let name = printable(name);
+                let known = known.join(", ");
                 return Err(key_error(format!(
                     "the URI has \"{name}\", which is not one of {known}"
                 )));
-            } else if all.insert(name.to_owned(), value).is_some() {
+            }
+            if all.insert(name.to_owned(), value).is_some() {
                 return Err(key_error(format!("the URI has \"{name}\" twice")));
             }
         }
@@ -39,9 +41,10 @@ impl Attributes {
 
     /// The secret that the caller gave, or else the first line of the file in `pin-source`.
     pub fn secret(&self, given: Option<&[u8]>) -> Result<Option<Vec<u8>>> {
-        let (None, Some(source)) = (given, self.text("pin-source")) else {
-            return Ok(given.map(<[u8]>::to_vec));
-        };
+        if let Some(given) = given {
+            return Ok(Some(given.to_vec()));
+        }
+        let Some(source) = self.text("pin-source") else { return Ok(None) };
         let path = source.strip_prefix("file://").or(source.strip_prefix("file:"));
         decode::read_secret(path.unwrap_or(&source).as_ref()).map(Some)
     }
