@@ -15,31 +15,33 @@ const MESSAGES: u64 = 200_000;
 const ROUTERS: u64 = 10_000;
 
 fn main() {
-    let (key, folder) =
-        (SigningKey::generate(Algorithm::Es256).unwrap(), tempfile::tempdir().unwrap());
-    let (public, lines) = (folder.path().join("public"), folder.path().join("lines"));
+    let key = SigningKey::generate(Algorithm::Es256).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let public = folder.path().join("public");
+    let lines = folder.path().join("lines");
     let signer = DocumentSigner::new(key.clone(), "fleet").bind(true);
     // One interface gives the signed size that is nearest to 1 KB.
     let message = |at: u64| {
         let host = format!("router{}.example.net", at % ROUTERS);
-        let own = with_interfaces(Encoding::Json, 1, &host, at / ROUTERS + 1);
-        signer.sign(&own, &Placement::default()).unwrap()
+        let envelope = with_interfaces(Encoding::Json, 1, &host, at / ROUTERS + 1);
+        signer.sign(&envelope, &Placement::default()).unwrap()
     };
     std::fs::write(&public, key.public().to_pem()).unwrap();
     std::fs::write(&lines, Vec::from_iter((0..MESSAGES).map(message)).join(&b'\n')).unwrap();
 
-    let (raw, one) = (EcKey::private_key_from_pem(&key.to_pem().unwrap()).unwrap(), message(0));
+    let raw = EcKey::private_key_from_pem(&key.to_pem().unwrap()).unwrap();
+    let one = message(0);
     let digest = || {
         let mut hasher = openssl::sha::Sha256::new();
         hasher.update(&one);
         hasher.finish()
     };
-    let (signature, verifier) =
-        (EcdsaSig::sign(&digest(), &raw).unwrap(), Verifier::with_key(key.public().clone()));
+    let signature = EcdsaSig::sign(&digest(), &raw).unwrap();
+    let verifier = Verifier::with_key(key.public().clone());
     let bare = || assert!(signature.verify(&digest(), &raw).unwrap());
-    let own = || assert!(verifier.verify(&one).unwrap().is_valid());
+    let ours = || assert!(verifier.verify(&one).unwrap().is_valid());
     let (seconds, peak, [floor, library]) =
-        command_among(&[&"audit", &"--key", &public, &lines], [&bare, &own]);
+        command_among(&[&"audit", &"--key", &public, &lines], [&bare, &ours]);
     let file = MESSAGES as f64 / seconds;
 
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));

@@ -19,14 +19,15 @@ fn peak<T>(work: impl FnOnce() -> T) -> f64 {
 
 fn main() {
     let key = SigningKey::generate(Algorithm::Es256).unwrap();
-    let (verifier, signer) =
-        (Verifier::with_key(key.public().clone()), DocumentSigner::new(key, "k"));
+    let verifier = Verifier::with_key(key.public().clone());
+    let signer = DocumentSigner::new(key, "k");
     table("Peak heap over the message's size, with the output.", "encoding | size | sign | verify");
     for encoding in ENCODINGS {
         for (label, size) in &SIZES[1..] {
             let document = envelope(encoding, *size);
             let sign = || signer.sign(&document, &Placement::default()).unwrap();
-            let (signed, size) = (sign(), document.len() as f64);
+            let signed = sign();
+            let size = document.len() as f64;
             let verify = || assert!(verifier.verify(&signed).unwrap().is_valid());
             println!(
                 "| {encoding} | {label} | {:.1} | {:.1} |",
@@ -105,7 +106,8 @@ fn main() {
         }),
     ];
     for (name, make) in shapes {
-        let (small, large) = (make(10_000), make(100_000));
+        let small = make(10_000);
+        let large = make(100_000);
         let check =
             |document| assert_ne!(verifier.verify(document).unwrap().verdict, Verdict::Failed);
         let [tenth, whole] = race([&mut || check(&small), &mut || check(&large)]);
@@ -126,11 +128,14 @@ fn main() {
         ("chunks that never end", b"#1\na\n"),
     ];
     for (name, one) in damaged {
-        let (small, large) = (one.repeat(10_000), one.repeat(100_000));
+        let small = one.repeat(10_000);
+        let large = one.repeat(100_000);
         let audit = |file: &Vec<u8>| {
             for message in MessageReader::new(std::io::Cursor::new(file.clone()), Limits::default())
             {
-                assert!(!auditor.verify(&message.unwrap().bytes).is_ok_and(|own| own.is_valid()));
+                assert!(
+                    !auditor.verify(&message.unwrap().bytes).is_ok_and(|report| report.is_valid())
+                );
             }
         };
         let [tenth, whole] = race([&mut || audit(&small), &mut || audit(&large)]);

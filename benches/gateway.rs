@@ -47,8 +47,10 @@ struct Fleet {
     collector: UdpSocket,
     verifier: Verifier,
     sent: usize,
-    /// The messages that the collector has had from each device, and from all.
-    received: (Vec<u32>, usize),
+    /// The messages that the collector has had from all devices, and from each.
+    received: usize,
+    received_from: Vec<u32>,
+    /// Each device's segments so far.
     partial: Vec<Vec<u8>>,
 }
 
@@ -64,8 +66,16 @@ impl Fleet {
         };
         let devices: Vec<_> = (0..DEVICES).map(device).collect();
         let number_at = memchr::memmem::find(&devices[0].1, b"1000000").unwrap();
-        let (received, partial) = ((vec![0; DEVICES], 0), vec![Vec::new(); DEVICES]);
-        Self { devices, number_at, collector, verifier, sent: 0, received, partial }
+        Self {
+            devices,
+            number_at,
+            collector,
+            verifier,
+            sent: 0,
+            received: 0,
+            received_from: vec![0; DEVICES],
+            partial: vec![Vec::new(); DEVICES],
+        }
     }
 
     fn send(&mut self) {
@@ -83,16 +93,17 @@ impl Fleet {
         let mut datagram = [0; 2048];
         while let Ok(length) = self.collector.recv(&mut datagram) {
             let field = |at: usize| u32::from_be_bytes(datagram[at..at + 4].try_into().unwrap());
-            let (device, header) = (field(4) as usize, usize::from(datagram[1]));
-            assert_eq!(field(8), self.received.0[device], "a message was lost or overtaken");
+            let device = field(4) as usize;
+            let header = usize::from(datagram[1]);
+            assert_eq!(field(8), self.received_from[device], "a message was lost or overtaken");
             self.partial[device].extend_from_slice(&datagram[header..length]);
             if header == 12 || datagram[15] & 1 == 1 {
-                if self.received.1.is_multiple_of(997) {
+                if self.received.is_multiple_of(997) {
                     assert!(self.verifier.verify(&self.partial[device]).unwrap().is_valid());
                 }
                 self.partial[device].clear();
-                self.received.0[device] += 1;
-                self.received.1 += 1;
+                self.received_from[device] += 1;
+                self.received += 1;
             }
         }
     }
@@ -100,18 +111,19 @@ impl Fleet {
     /// Sends for one turn, and returns the seconds until the last message is back. At a `rate` the
     /// devices do not wait for anything. Without one, each has one message under way at a time.
     fn turn(&mut self, rate: Option<f64>) -> f64 {
-        let (started, before) = (Instant::now(), self.sent);
+        let started = Instant::now();
+        let before = self.sent;
         while started.elapsed() < TURN {
             let due = match rate {
                 Some(rate) => before + (rate * started.elapsed().as_secs_f64()) as usize,
-                None => self.received.1 + DEVICES,
+                None => self.received + DEVICES,
             };
             while self.sent < due {
                 self.send();
             }
             self.pause_and_receive();
         }
-        while self.received.1 < self.sent {
+        while self.received < self.sent {
             assert!(started.elapsed() < 40 * TURN, "messages were lost");
             self.pause_and_receive();
         }
@@ -130,7 +142,8 @@ fn halves() -> [CpuSet; 2] {
     assert!(all.count() >= 2, "this benchmark needs two cores");
     let mut halves = [CpuSet::new(), CpuSet::new()];
     for (index, core) in (0..CpuSet::MAX_CPU).filter(|core| all.is_set(*core)).enumerate() {
-        halves[usize::from(index >= all.count() as usize / 2)].set(core);
+        let half = if index < all.count() as usize / 2 { 0 } else { 1 };
+        halves[half].set(core);
     }
     halves
 }
@@ -155,20 +168,22 @@ fn start_gateway(folder: &Path, collector: SocketAddr) -> (Child, SocketAddr) {
 fn main() {
     let most = getrlimit(Resource::Nofile).maximum;
     setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most }).unwrap();
-    let ([own, rest], folder) = (halves(), tempfile::tempdir().unwrap());
+    let [gateway_cores, rest] = halves();
+    let folder = tempfile::tempdir().unwrap();
     let collector = UdpSocket::bind("127.0.0.1:0").unwrap();
     socket2::SockRef::from(&collector).set_recv_buffer_size(32 << 20).unwrap();
     collector.set_nonblocking(true).unwrap();
-    sched_setaffinity(None, &own).unwrap();
+    sched_setaffinity(None, &gateway_cores).unwrap();
     let (mut gateway, address) = start_gateway(folder.path(), collector.local_addr().unwrap());
 
     let key = SigningKey::from_file(folder.path().join("signing.pem"), None).unwrap();
     let verifier = Verifier::with_key(key.public().clone()).require_binding(true);
-    let (signer, message) = (DocumentSigner::new(key, "0123456789abcdef").bind(true), envelope(0));
+    let signer = DocumentSigner::new(key, "0123456789abcdef").bind(true);
+    let message = envelope(0);
     let library = || {
-        sched_setaffinity(None, &own).unwrap();
+        sched_setaffinity(None, &gateway_cores).unwrap();
         let sign = || drop(signer.sign(&message, &Placement::default()).unwrap());
-        let rate = spell(own.count() as usize, TURN, sign) as f64 / TURN.as_secs_f64();
+        let rate = spell(gateway_cores.count() as usize, TURN, sign) as f64 / TURN.as_secs_f64();
         sched_setaffinity(None, &rest).unwrap();
         rate
     };
@@ -176,14 +191,17 @@ fn main() {
     table(
         &format!(
             "{SIZE} bytes of JSON from each of {DEVICES} devices. The gateway's cores: {}.",
-            own.count()
+            gateway_cores.count()
         ),
         "the devices send | messages | lost | a second | the library's | ratio | resident MiB at each quarter",
     );
     for (name, share) in
         [("as fast as messages return", None), ("at 80% of the library's rate", Some(0.8))]
     {
-        let (before, mut seconds, mut signing, mut resident) = (fleet.sent, 0.0, 0.0, Vec::new());
+        let before = fleet.sent;
+        let mut seconds = 0.0;
+        let mut signing = 0.0;
+        let mut resident = Vec::new();
         for turn in 1..=TURNS {
             let rate = library();
             signing += rate / TURNS as f64;
@@ -193,8 +211,10 @@ fn main() {
                     .push(format!("{:.1}", memory(&gateway.id().to_string(), "VmRSS").unwrap()));
             }
         }
-        let (messages, lost) = (fleet.sent - before, fleet.sent - fleet.received.1);
-        let (rate, resident) = (messages as f64 / seconds, resident.join(", "));
+        let messages = fleet.sent - before;
+        let lost = fleet.sent - fleet.received;
+        let rate = messages as f64 / seconds;
+        let resident = resident.join(", ");
         let ratio = rate / signing;
         println!(
             "| {name} | {messages} | {lost} | {rate:.0} | {signing:.0} | {ratio:.2} | {resident} |"

@@ -24,7 +24,8 @@ fn main() {
         "up to entry | a second | time / the plain file's",
     );
     for quarter in 0..4 {
-        let (mut ours, mut floor) = (0.0, 0.0);
+        let mut ours = 0.0;
+        let mut floor = 0.0;
         for first in (quarter * 25..(quarter + 1) * 25).map(|batch| batch * BATCH) {
             let entries = Vec::from_iter((first..first + BATCH).map(entry));
             let started = Instant::now();
@@ -40,9 +41,10 @@ fn main() {
     }
 
     let key = SigningKey::generate(Algorithm::Es256).unwrap();
-    let (verifier, signer) =
-        (Verifier::with_key(key.public().clone()), DocumentSigner::new(key, "log"));
-    let (log, signer) = (&log, &signer);
+    let verifier = Verifier::with_key(key.public().clone());
+    let signer = DocumentSigner::new(key, "log");
+    let log = &log;
+    let signer = &signer;
     let receipt = |size: u64| move || _ = log.receipt(signer, fastrand::u64(..size), size).unwrap();
     let growth = |size: u64| {
         move || _ = log.consistency(signer, fastrand::u64(1..size), size, false).unwrap()

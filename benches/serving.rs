@@ -26,15 +26,13 @@ fn main() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
     match &std::env::args().collect::<Vec<_>>()[..] {
         [_, role, url, folder, load] if role == "subscribe" => {
-            return runtime.block_on(subscribe(
-                url,
-                folder.as_ref(),
-                serde_json::from_str(load).unwrap(),
-            ));
+            runtime.block_on(subscribe(url, folder.as_ref(), serde_json::from_str(load).unwrap()));
+            return;
         }
         [_, role, protocol, load] if role == "serve" => {
             let _inside = runtime.enter();
-            return serve(protocol, serde_json::from_str(load).unwrap());
+            serve(protocol, serde_json::from_str(load).unwrap());
+            return;
         }
         _ => {}
     }
@@ -64,11 +62,12 @@ fn run(protocol: &str, load: Load) {
 }
 
 fn serve(protocol: &str, load: Load) {
-    let (folder, any) = (tempfile::tempdir().unwrap(), ([127, 0, 0, 1], 0).into());
+    let folder = tempfile::tempdir().unwrap();
+    let any = ([127, 0, 0, 1], 0).into();
     let signer =
         DocumentSigner::new(SigningKey::generate(Algorithm::Es256).unwrap(), "router1-2026");
-    let (plugin, mut limits) =
-        (Plugin::new(signer, "router1").unwrap(), PublisherLimits::default());
+    let plugin = Plugin::new(signer, "router1").unwrap();
+    let mut limits = PublisherLimits::default();
     plugin.set_enabled(load.is_signed);
     // The log is full within the first quarter, so that growth after it would be a leak.
     limits.replay_events = 1000;
@@ -79,7 +78,8 @@ fn serve(protocol: &str, load: Load) {
         .limits(limits)
         .build()
         .unwrap();
-    let (server, file) = (Server::builder(publisher.clone()), |name| folder.path().join(name));
+    let server = Server::builder(publisher.clone());
+    let file = |name| folder.path().join(name);
     let server =
         server.user(User::new("u").unwrap().password("p").unwrap()).netconf(any, file("ssh"));
     let runtime = tokio::runtime::Handle::current();
@@ -90,7 +90,7 @@ fn serve(protocol: &str, load: Load) {
     };
     let serving = runtime.spawn(server.run(std::future::pending()));
 
-    let terms = format!("{:?}", [load.readers, load.events, load.burst, load.has_stalled.into()]);
+    let terms = serde_json::to_string(&load).unwrap();
     let mut child = Command::new(std::env::current_exe().unwrap());
     let child =
         child.arg("subscribe").arg(url).arg(folder.path()).arg(terms).stdout(Stdio::piped());
@@ -100,7 +100,8 @@ fn serve(protocol: &str, load: Load) {
     let start = serde_json::json!({"username": "u".repeat(500), "session-id": 1, "source-host": "192.0.2.1"});
     let event =
         serde_json::json!({"ietf-netconf-notifications:netconf-session-start": start}).to_string();
-    let (started, mut resident) = (Instant::now(), Vec::new());
+    let started = Instant::now();
+    let mut resident = Vec::new();
     for sent in 1..=load.events {
         publisher.publish("load", event.as_bytes()).unwrap();
         if sent % load.burst == 0 {
@@ -110,7 +111,8 @@ fn serve(protocol: &str, load: Load) {
             resident.push(format!("{:.0}", memory("self", "VmRSS").unwrap()));
         }
     }
-    let (delivered, seconds) = (load.readers * load.events, started.elapsed().as_secs_f64());
+    let delivered = load.readers * load.events;
+    let seconds = started.elapsed().as_secs_f64();
     println!(
         "| {} {protocol}{} | {} | {} | {delivered} | {:.0} | {} | {} | {} |",
         load.readers,
@@ -127,9 +129,12 @@ fn serve(protocol: &str, load: Load) {
 }
 
 /// Prints a line when all have subscribed, one when all have a burst, and last the delays.
-async fn subscribe(url: &str, folder: &Path, [readers, events, burst, stalled]: [usize; 4]) {
+async fn subscribe(url: &str, folder: &Path, load: Load) {
+    let Load { readers, events, burst, .. } = load;
+    let stalled = if load.has_stalled { 1 } else { 0 };
     let login = Subscriber::builder(url).unwrap().password("p").host_key(folder.join("ssh.pub"));
-    let (login, mut all) = (login.ca(folder.join("crt")), Vec::new());
+    let login = login.ca(folder.join("crt"));
+    let mut all = Vec::new();
     for _ in 0..readers + stalled {
         let mut subscriber = login.connect().await.unwrap();
         subscriber.subscribe(&Subscription::stream("load")).await.unwrap();

@@ -16,11 +16,13 @@ struct Daemon {
 
 impl Daemon {
     fn start() -> Result<Self> {
-        let (key, (requests, inbox)) =
-            (SigningKey::generate(Algorithm::Es256)?, sync_channel::<Request>(16));
+        let key = SigningKey::generate(Algorithm::Es256)?;
+        let (requests, inbox) = sync_channel::<Request>(16);
         let public = key.public().clone();
         std::thread::spawn(move || {
-            inbox.iter().for_each(|(message, reply)| _ = reply.send(key.sign(&message)))
+            for (message, reply) in inbox {
+                _ = reply.send(key.sign(&message));
+            }
         });
         Ok(Self { requests, public })
     }
@@ -34,9 +36,9 @@ impl Signer for Daemon {
     // The message is not yet hashed. For ECDSA the result is r then s at fixed width, not DER.
     fn sign(&self, message: &[u8]) -> Result<Vec<u8>> {
         let (reply, answer) = sync_channel(1);
-        let answer =
-            self.requests.send((message.to_vec(), reply)).ok().and_then(|()| answer.recv().ok());
-        answer.unwrap_or_else(|| Err(Error::new(ErrorKind::Signer, "the signing daemon is gone")))
+        let gone = || Error::new(ErrorKind::Signer, "the signing daemon is gone");
+        self.requests.send((message.to_vec(), reply)).map_err(|_| gone())?;
+        answer.recv().map_err(|_| gone())?
     }
 
     fn public_key(&self) -> Option<PublicKey> {

@@ -10,7 +10,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     // What the host has already: a context, an operational tree, and something to report.
     let mut context = Context::new(ContextFlags::empty())?;
     let folders = std::env::var_os("YANG_MODPATH").ok_or("set YANG_MODPATH to the RFC modules")?;
-    std::env::split_paths(&folders).try_for_each(|folder| context.set_searchdir(folder))?;
+    for folder in std::env::split_paths(&folders) {
+        context.set_searchdir(folder)?;
+    }
     context.load_module("ietf-hardware", None, &[])?;
     let key = SigningKey::generate(Algorithm::Es256)?;
 

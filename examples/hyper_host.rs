@@ -27,7 +27,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
     println!("{}", listener.local_addr()?);
     loop {
-        let (stream, plugin) = (TokioIo::new(listener.accept().await?.0), Arc::clone(&plugin));
+        let stream = TokioIo::new(listener.accept().await?.0);
+        let plugin = Arc::clone(&plugin);
         let service = hyper::service::service_fn(move |request| {
             std::future::ready(Ok::<_, Infallible>(respond(&plugin, &request)))
         });
@@ -61,7 +62,10 @@ fn events(plugin: Arc<Plugin>) -> Channel<Bytes, Error> {
             // The async path lets a key in a TPM or a token take its time.
             let wire = match async { plugin.emit_numbered_async(&event?, number).await }.await {
                 Ok(wire) => wire,
-                Err(error) => return sender.abort(error),
+                Err(error) => {
+                    sender.abort(error);
+                    return;
+                }
             };
             // The event has no line break. If it had, each line would need its own "data: ".
             if sender.send_data([b"data: ", &wire[..], b"\n\n"].concat().into()).await.is_err() {

@@ -21,8 +21,8 @@ struct Bench {
 }
 
 fn main() {
-    let (key, folder) =
-        (SigningKey::generate(Algorithm::Es256).unwrap(), tempfile::tempdir().unwrap());
+    let key = SigningKey::generate(Algorithm::Es256).unwrap();
+    let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("key"), key.to_pem().unwrap()).unwrap();
     std::fs::write(folder.path().join("public"), key.public().to_pem()).unwrap();
     let plugin = Plugin::new(DocumentSigner::new(key.clone(), "router1-2026"), "router1").unwrap();
@@ -57,7 +57,8 @@ impl Bench {
 
     /// The seconds that the tests' Python implementation takes to sign and to verify.
     fn python(&self, document: &[u8]) -> [f64; 2] {
-        let (root, folder) = (Path::new(env!("CARGO_MANIFEST_DIR")), self.folder.path());
+        let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+        let folder = self.folder.path();
         std::fs::write(folder.join("document"), document).unwrap();
         let mut python = std::process::Command::new(root.join(".venv/bin/python"));
         let output =
@@ -68,9 +69,10 @@ impl Bench {
     /// To sign and then to verify, the seconds of the floor, ours, the crates, and ours on a tenth.
     fn times(&self, &(encoding, _, size): &Cell) -> [f64; 8] {
         let raw = EcKey::private_key_from_pem(&self.key.to_pem().unwrap()).unwrap();
-        let (document, tenth) =
-            (envelope(encoding, size), envelope(encoding, (size / 10).max(1000)));
-        let (signed, signed_tenth) = (self.sign(&document), self.sign(&tenth));
+        let document = envelope(encoding, size);
+        let tenth = envelope(encoding, (size / 10).max(1000));
+        let signed = self.sign(&document);
+        let signed_tenth = self.sign(&tenth);
         self.verify(&shelf::sign(&self.key, encoding, &document));
         let signature = EcdsaSig::sign(&digest(&signed), &raw).unwrap();
         race([
@@ -140,7 +142,9 @@ impl Bench {
             "size | operation | lines | a second | command / library | peak MiB | with a tenth of the lines",
         );
         let file = |name| self.folder.path().join(name);
-        let (key, public, input) = (file("key"), file("public"), file("lines"));
+        let key = file("key");
+        let public = file("public");
+        let input = file("lines");
         for ((label, size), count) in SIZES.into_iter().zip([100_000, 20_000]) {
             let document = envelope(Encoding::Json, size);
             let signed = self.sign(&document);
@@ -161,14 +165,15 @@ impl Bench {
                     };
                     (0..3).map(once).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap()
                 };
-                let ((seconds, peak), (_, small_peak)) = (run(count), run(count / 10));
+                let (seconds, peak) = run(count);
+                let (_, small_peak) = run(count / 10);
                 let one =
                     || if operation == "sign" { _ = self.sign(line) } else { self.verify(line) };
                 let library = (0..3).map(|_| sustained(count, one)).fold(0.0, f64::max);
-                let own = count as f64 / seconds;
+                let rate = count as f64 / seconds;
                 println!(
-                    "| {label} | {operation} | {count} | {own:.0} | {:.2} | {peak:.0} | {small_peak:.0} |",
-                    own / library
+                    "| {label} | {operation} | {count} | {rate:.0} | {:.2} | {peak:.0} | {small_peak:.0} |",
+                    rate / library
                 );
             }
         }

@@ -43,13 +43,19 @@ fn members(whole: &mut Value) -> &mut Vec<(Value, Value)> {
 fn canonical_cbor(whole: &mut Value) -> Vec<u8> {
     fn sort(value: &mut Value) {
         match value {
-            Value::Array(entries) => entries.iter_mut().for_each(sort),
+            Value::Array(entries) => {
+                for entry in entries {
+                    sort(entry);
+                }
+            }
             Value::Map(pairs) => {
                 fn rank(key: &Value) -> Option<(usize, &str)> {
                     key.as_text().map(|text| (text.len(), text))
                 }
                 pairs.sort_unstable_by(|a, b| rank(&a.0).cmp(&rank(&b.0)));
-                pairs.iter_mut().for_each(|(_, value)| sort(value));
+                for (_, value) in pairs {
+                    sort(value);
+                }
             }
             _ => {}
         }

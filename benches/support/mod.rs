@@ -14,7 +14,8 @@ pub fn race<const N: usize>(mut all: [&mut dyn FnMut(); N]) -> [f64; N] {
     let mut best = [f64::INFINITY; N];
     for _ in 0..ROUNDS {
         for (work, best) in all.iter_mut().zip(&mut best) {
-            let (started, mut calls) = (Instant::now(), 0);
+            let started = Instant::now();
+            let mut calls = 0;
             while calls < 2 || started.elapsed() < TURN {
                 work();
                 calls += 1;
@@ -35,7 +36,9 @@ pub fn over_passes<T, const N: usize>(
     let mut best = vec![[f64::INFINITY; N]; cells.len()];
     for _ in 0..PASSES {
         for (cell, best) in cells.iter().zip(&mut best) {
-            best.iter_mut().zip(times(cell)).for_each(|(best, time)| *best = best.min(time));
+            for (best, time) in best.iter_mut().zip(times(cell)) {
+                *best = best.min(time);
+            }
         }
     }
     best
@@ -70,9 +73,16 @@ fn cores() -> usize {
 /// The calls a second when all cores share `count` of them. A command's whole run is compared with
 /// this, since the best short spell would leave out the machine's busy ones.
 pub fn sustained(count: usize, work: impl Fn() + Sync) -> f64 {
-    let (cores, started) = (cores(), Instant::now());
+    let cores = cores();
+    let started = Instant::now();
     std::thread::scope(|scope| {
-        (0..cores).for_each(|_| _ = scope.spawn(|| (0..count / cores).for_each(|_| work())));
+        for _ in 0..cores {
+            scope.spawn(|| {
+                for _ in 0..count / cores {
+                    work();
+                }
+            });
+        }
     });
     count as f64 / started.elapsed().as_secs_f64()
 }
@@ -85,7 +95,7 @@ pub fn table(title: &str, columns: &str) {
 /// A line of `/proc/PROCESS/status`, in MiB.
 pub fn memory(process: &str, line: &str) -> Option<f64> {
     let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    let value = status.lines().find_map(|own| own.strip_prefix(line)?.split_whitespace().nth(1));
+    let value = status.lines().find_map(|text| text.strip_prefix(line)?.split_whitespace().nth(1));
     Some(value?.parse::<f64>().ok()? / 1024.0)
 }
 
@@ -119,7 +129,8 @@ impl Command {
 
 /// Runs `yangprov`, and returns its seconds and its peak resident memory in MiB.
 pub fn command(arguments: &[&dyn AsRef<std::ffi::OsStr>]) -> (f64, f64) {
-    let (started, mut command) = (Instant::now(), Command::start(arguments));
+    let started = Instant::now();
+    let mut command = Command::start(arguments);
     command.ends_within(Duration::MAX);
     (started.elapsed().as_secs_f64(), command.peak)
 }

@@ -78,6 +78,7 @@ pub fn with_interfaces(encoding: Encoding, count: u64, hostname: &str, number: u
 /// An unsigned envelope of about `size` bytes.
 pub fn envelope(encoding: Encoding, size: usize) -> Vec<u8> {
     let of = |count| with_interfaces(encoding, count, "router1.example.net", 41);
-    let (empty, each) = (of(0).len(), (of(60).len() - of(0).len()) / 60);
+    let empty = of(0).len();
+    let each = (of(60).len() - of(0).len()) / 60;
     of(((size - empty + each / 2) / each).max(1) as u64)
 }

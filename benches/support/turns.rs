@@ -15,14 +15,17 @@ pub fn command_among<const N: usize>(
     arguments: &[&dyn AsRef<OsStr>],
     others: [&(dyn Fn() + Sync); N],
 ) -> (f64, f64, [f64; N]) {
-    let (mut started, mut own, mut turns, mut calls) = (Instant::now(), 0.0, 0, [0; N]);
+    let mut started = Instant::now();
+    let mut seconds = 0.0;
+    let mut turns = 0;
+    let mut calls = [0; N];
     let mut command = Command::start(arguments);
     let pid = Pid::from_child(&command.child);
     while !command.ends_within(TURN) {
         kill_process(pid, Signal::STOP).unwrap();
         let halted = WaitIdOptions::STOPPED | WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
         waitid(WaitId::Pid(pid), halted).unwrap();
-        own += started.elapsed().as_secs_f64();
+        seconds += started.elapsed().as_secs_f64();
         for (work, calls) in others.into_iter().zip(&mut calls) {
             *calls += spell(cores(), TURN, work);
         }
@@ -31,5 +34,5 @@ pub fn command_among<const N: usize>(
         kill_process(pid, Signal::CONT).unwrap();
     }
     let rates = calls.map(|calls| calls as f64 / (TURN * turns).as_secs_f64());
-    (own + started.elapsed().as_secs_f64(), command.peak, rates)
+    (seconds + started.elapsed().as_secs_f64(), command.peak, rates)
 }

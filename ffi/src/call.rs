@@ -107,7 +107,11 @@ pub(crate) fn make<T>(
 }
 
 pub(crate) fn need<T>(argument: Option<T>, name: &str) -> Result<T> {
-    argument.ok_or_else(|| Failure(yangprov_result::NullArgument, format!("{name} is NULL")))
+    argument.ok_or_else(|| null_argument(name))
+}
+
+fn null_argument(name: &str) -> Failure {
+    Failure(yangprov_result::NullArgument, format!("{name} is NULL"))
 }
 
 pub(crate) fn invalid(message: impl ToString) -> Failure {
@@ -116,7 +120,9 @@ pub(crate) fn invalid(message: impl ToString) -> Failure {
 
 /// `start` is null, or points to `length` bytes that stay unchanged for `'a`.
 pub(crate) unsafe fn bytes<'a>(start: *const u8, length: usize, name: &str) -> Result<&'a [u8]> {
-    need((!start.is_null()).then_some(()), name)?;
+    if start.is_null() {
+        return Err(null_argument(name));
+    }
     if isize::try_from(length).is_err() {
         return Err(invalid(format!("the length of {name} is negative")));
     }

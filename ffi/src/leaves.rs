@@ -34,7 +34,8 @@ pub unsafe extern "C" fn yangprov_leaves_add_module(
     call(|| {
         // SAFETY: the header's contract.
         let (module, namespace) = unsafe { (optional(module), optional(module_namespace)) };
-        let (module, namespace) = (text(module, "module")?, text(namespace, "module_namespace")?);
+        let module = text(module, "module")?;
+        let namespace = text(namespace, "module_namespace")?;
         need(leaves, "leaves")?.namespaces.insert(module.to_owned(), namespace.to_owned());
         Ok(())
     })

@@ -49,8 +49,8 @@ pub unsafe extern "C" fn yangprov_notification_set_carrier(
         let carrier = text(unsafe { optional(carrier) }, "carrier")?.parse()?;
         let slot = &mut need(notification, "notification")?.0;
         // The builder takes the notification itself, so another holds its place meanwhile.
-        let own = std::mem::replace(slot, Notification::new(b"<a/>")?);
-        *slot = own.carrier(carrier);
+        let taken = std::mem::replace(slot, Notification::new(b"<a/>")?);
+        *slot = taken.carrier(carrier);
         Ok(())
     })
 }

@@ -27,8 +27,8 @@ fn with<T>(
     plugin: Option<&yangprov_plugin>,
     work: impl FnOnce(&Plugin) -> yang_provenance::Result<T>,
 ) -> Result<T> {
-    let own = need(plugin, "plugin")?;
-    Ok(own.log.around(|| work(&own.plugin))?)
+    let handle = need(plugin, "plugin")?;
+    Ok(handle.log.around(|| work(&handle.plugin))?)
 }
 
 /// Makes a plugin that is enabled, and writes `hostname` into each envelope.
@@ -167,7 +167,7 @@ pub extern "C" fn yangprov_plugin_set_enabled(
 /// Whether signing is on.
 #[unsafe(no_mangle)]
 pub extern "C" fn yangprov_plugin_is_enabled(plugin: Option<&yangprov_plugin>) -> bool {
-    guard(|| plugin.is_some_and(|own| own.plugin.is_enabled()))
+    guard(|| plugin.is_some_and(|handle| handle.plugin.is_enabled()))
 }
 
 /// Changes the name in each envelope.
@@ -199,13 +199,13 @@ pub extern "C" fn yangprov_plugin_rotate(
 /// The number of messages that were signed.
 #[unsafe(no_mangle)]
 pub extern "C" fn yangprov_plugin_signed_count(plugin: Option<&yangprov_plugin>) -> u64 {
-    guard(|| plugin.map_or(0, |own| own.plugin.counters().signed))
+    guard(|| plugin.map_or(0, |handle| handle.plugin.counters().signed))
 }
 
 /// The number of messages for which the host got an error instead.
 #[unsafe(no_mangle)]
 pub extern "C" fn yangprov_plugin_failed_count(plugin: Option<&yangprov_plugin>) -> u64 {
-    guard(|| plugin.map_or(0, |own| own.plugin.counters().failed))
+    guard(|| plugin.map_or(0, |handle| handle.plugin.counters().failed))
 }
 
 /// Frees a plugin that no thread is using.

@@ -83,13 +83,13 @@ impl Signer for Callback {
                 &mut length,
             )
         });
-        let failed = || {
-            Error::new(
-                ErrorKind::Signer,
-                format!("the callback returned {status}, with {length} bytes"),
-            )
-        };
-        signature.get(..length).filter(|_| status == 0).map(<[u8]>::to_vec).ok_or_else(failed)
+        if status == 0
+            && let Some(written) = signature.get(..length)
+        {
+            return Ok(written.to_vec());
+        }
+        let message = format!("the callback returned {status}, with {length} bytes");
+        Err(Error::new(ErrorKind::Signer, message))
     }
 }
 
@@ -167,7 +167,10 @@ pub extern "C" fn yangprov_signer_set_binding(
     signer: Option<&mut yangprov_signer>,
     bind: bool,
 ) -> yangprov_result {
-    call(|| need(signer, "signer").map(|signer| signer.bind = bind))
+    call(|| {
+        need(signer, "signer")?.bind = bind;
+        Ok(())
+    })
 }
 
 /// Reads a .sid file, or each one in a folder, for CBOR.

@@ -70,7 +70,8 @@ fn change(
 ) -> yangprov_result {
     call(|| {
         let yangprov_verifier { verifier, settings } = need(verifier, "verifier")?;
-        how(verifier.clone(), settings).map(|changed| *verifier = changed)
+        *verifier = how(verifier.clone(), settings)?;
+        Ok(())
     })
 }
 
@@ -82,7 +83,7 @@ pub unsafe extern "C" fn yangprov_verifier_set_profile(
 ) -> yangprov_result {
     // SAFETY: the header's contract.
     let profile = unsafe { optional(profile) };
-    change(verifier, |own, _| Ok(own.profile(text(profile, "profile")?.parse()?)))
+    change(verifier, |verifier, _| Ok(verifier.profile(text(profile, "profile")?.parse()?)))
 }
 
 /// Fails a document whose signature is not bound.
@@ -91,7 +92,7 @@ pub extern "C" fn yangprov_verifier_require_binding(
     verifier: Option<&mut yangprov_verifier>,
     required: bool,
 ) -> yangprov_result {
-    change(verifier, |own, _| Ok(own.require_binding(required)))
+    change(verifier, |verifier, _| Ok(verifier.require_binding(required)))
 }
 
 /// Reads a .sid file, or each one in a folder, for CBOR.
@@ -102,8 +103,9 @@ pub unsafe extern "C" fn yangprov_verifier_add_sids(
 ) -> yangprov_result {
     // SAFETY: the header's contract.
     let file = unsafe { optional(file) };
-    change(verifier, |own, Settings { sids, .. }| {
-        Ok(sids.add_path(path(file, "file")?).map(|()| own.sids(sids.clone()))?)
+    change(verifier, |verifier, Settings { sids, .. }| {
+        sids.add_path(path(file, "file")?)?;
+        Ok(verifier.sids(sids.clone()))
     })
 }
 
@@ -116,9 +118,9 @@ pub unsafe extern "C" fn yangprov_verifier_set_limit(
 ) -> yangprov_result {
     // SAFETY: the header's contract.
     let name = unsafe { optional(name) };
-    change(verifier, |own, Settings { limits, .. }| {
+    change(verifier, |verifier, Settings { limits, .. }| {
         *limits = with_limit(*limits, text(name, "name")?, value)?;
-        Ok(own.limits(*limits))
+        Ok(verifier.limits(*limits))
     })
 }
 
@@ -142,9 +144,10 @@ pub unsafe extern "C" fn yangprov_verifier_verify(
                 [found.verdict.name(), &found.to_string(), &found.to_json()].map(c_string);
             *out = Some(Box::new(yangprov_report { verdict, text, json }));
         }
-        let not_valid =
-            || Failure(yangprov_result::NotValid, found.reason.clone().unwrap_or_default());
-        found.is_valid().then_some(()).ok_or_else(not_valid)
+        if !found.is_valid() {
+            return Err(Failure(yangprov_result::NotValid, found.reason.unwrap_or_default()));
+        }
+        Ok(())
     })
 }
 

@@ -77,7 +77,8 @@ impl Sink {
     }
 
     fn write(&self, level: Level, line: &str) {
-        let (level, line) = (c_string(&level.as_str().to_lowercase()), c_string(line));
+        let level = c_string(&level.as_str().to_lowercase());
+        let line = c_string(line);
         if let Some(log) = self.log {
             // SAFETY: both strings outlast the call, and the context is not yet released.
             unsafe { log(self.context.pointer, level.as_ptr(), line.as_ptr()) }
