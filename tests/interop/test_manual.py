@@ -5,7 +5,6 @@ import re
 import sys
 
 from product import ROOT, YANGPROV, Process, run, secret, tool, yangprov
-from samples import sample
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -31,11 +30,6 @@ def test_the_listing_of_the_help_is_up_to_date():
 def test_the_commands_in_the_manual_run(serve, tmp_path):
     """Those for a TPM, Kafka, UDP and the C library are in the tests of those."""
     server = serve()
-    (tmp_path / "envelope.json").write_bytes(sample())
-    (tmp_path / "data.json").write_bytes(sample("leaf"))
-    (tmp_path / "trust.toml").write_text(
-        'version = 1\n[[key]]\nkid = "r1"\nfile = "router1.pem.pub"\n'
-    )
 
     def follow(page):
         script = "".join(blocks(f"docs/{page}.md", "sh")).replace("\\\n", "")
@@ -48,7 +42,6 @@ def test_the_commands_in_the_manual_run(serve, tmp_path):
 
     # This password has a space in it, which the manual's short form would split.
     (tmp_path / "login").write_text(f'user = "admin:{server.PASSWORD}"\n')
-    yangprov("keygen", "--out", tmp_path / "collector.pem")
     assert b"BEGIN PUBLIC KEY" in follow("keys")
     assert b'"result":"valid"' in follow("command-line")
     run("bash", "-n", tmp_path / "yangprov.bash")
@@ -58,7 +51,6 @@ def test_the_commands_in_the_manual_run(serve, tmp_path):
     listener = listener.replace("8830", str(server.netconf_port))
     assert b"<provenance" in run(sys.executable, "-c", listener, cwd=tmp_path).stdout
 
-    (tmp_path / "saved.jsonl").write_bytes((tmp_path / "signed.json").read_bytes())
     assert b"0 missing" in follow("receipts")
     assert b"Every valid message" in follow("audit")
 
