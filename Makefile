@@ -13,7 +13,7 @@ VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' ffi/Cargo.toml)
 # Every feature but those that take the place of yang2.
 OPTIONAL = --features kafka,pkcs11,tpm
 
-.PHONY: run run-attestation test test-aarch64 lint bench library install setup-run setup-attestation setup-test setup-library
+.PHONY: run run-attestation check test test-aarch64 lint bench library install setup-run setup-attestation setup-test setup-library
 
 run: setup-run
 	cargo build --locked
@@ -23,9 +23,19 @@ run-attestation: setup-attestation
 	cargo build --locked --features tpm
 	tools/demo-attestation
 
+# The quick part of lint and test. It keeps to one set of features, so that the crate is built once.
+check: setup-test
+	cargo fmt --all --check
+	ruff check
+	ruff format --check
+	pytest -q tests/surface/test_layout.py
+	cargo clippy --locked --all-targets $(OPTIONAL) -- -D warnings
+	cargo test --locked --quiet $(OPTIONAL) --lib --test documents --test plugin
+
 test: setup-test
 	cargo test --locked --all-features --lib --test plugin --test server --test modules
 	cargo test --locked $(OPTIONAL)
+	cargo test --locked --no-default-features --features audit --test audit records
 	cargo test --locked -p yangprov-ffi --features tpm
 	$(MAKE) install PROFILE=dev FEATURES=pkcs11,tpm PREFIX=$(CARGO_TARGET_DIR)/installed
 	@# The UDP-notif peer has 400 dependencies, so one pass both lints and builds it.
@@ -47,10 +57,14 @@ lint: setup-test
 	cargo clippy --locked --all-targets --all-features --workspace -- -D warnings
 	cargo clippy --locked --all-targets -- -D warnings
 	cargo clippy --locked --all-targets --no-default-features -- -D warnings
+	cargo clippy --locked --all-targets --no-default-features --features audit -- -D warnings
 	cargo clippy --locked --no-default-features --features server,host-yang3 -- -D warnings
 	cargo clippy --locked --manifest-path fuzz/Cargo.toml -- -D warnings
 	RUSTDOCFLAGS=-Dwarnings cargo doc --locked --all-features --no-deps --lib
 	pytest -q tests/surface
+	tools/setup-linters $(CARGO_TARGET_DIR)/linters
+	$(CARGO_TARGET_DIR)/linters/bin/cargo-deny --locked --workspace check licenses sources
+	$(CARGO_TARGET_DIR)/linters/bin/cargo-machete
 	ruff check
 	ruff format --check
 

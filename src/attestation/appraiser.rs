@@ -12,7 +12,7 @@ use super::AttestationVerdict::*;
 use super::evidence::{Certification, attested, digest_of};
 use super::{Appraisal, AttestationPolicy, Values, extended};
 use crate::canonical::Node;
-use crate::document::{Document, Event, Input, sole};
+use crate::document::{Document, Input, sole};
 use crate::receipt::merkle::Hash;
 use crate::{Limits, LogEntry, PublicKey, Report, Sids, Verifier};
 
@@ -141,7 +141,7 @@ impl Appraiser {
         let unreadable =
             || Failed.because("a notification lacks a node that it needs, or has it twice");
         let inside = |name| {
-            if Event::is_header(document, root) {
+            if document.is_plain_header(root) {
                 return all(document, root, &[name]);
             }
             // The name of `contents` is not signed in JSON.

@@ -100,7 +100,7 @@ pub(crate) use sign::SchemaName;
 pub use sign::{Carrier, DocumentSigner, Placement, SignatureLeaves};
 #[cfg(feature = "server")]
 pub(crate) use sign::{Edit, apply};
-pub(crate) use sign::{EnvelopeLeaves as Stamp, Event, Numberer, Run};
+pub(crate) use sign::{EnvelopeLeaves, Event, Numberer, Run};
 pub use verify::{
     CountersignatureReport, EnvelopeHeader, Report, SignatureReport, Verdict, Verifier,
 };

@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 
 use super::{Identity, Notification, Plugin};
 use crate::cose::{Profile, Sender};
-use crate::document::{Carrier, Numberer, Placement, SignatureLeaves, Stamp};
+use crate::document::{Carrier, EnvelopeLeaves, Numberer, Placement, SignatureLeaves};
 use crate::error::{Error, Result};
 use crate::sync::lock;
 
@@ -234,7 +234,7 @@ impl Job<'_> {
 
     fn envelope(&self, signature: Option<&[u8]>) -> Result<Vec<u8>> {
         let Identity { signer, hostname, .. } = &*self.identity;
-        let stamp = Stamp {
+        let stamp = EnvelopeLeaves {
             event_time: &self.notification.time,
             hostname: Some(hostname),
             sequence_number: Some(self.number),

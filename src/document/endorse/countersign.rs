@@ -4,7 +4,7 @@ use super::rewrite::rewrite;
 use crate::cose::{Profile, Structure};
 use crate::document::model::{Document, FoundSignature, Reading, check_count};
 use crate::document::sign::DocumentSigner;
-#[cfg(feature = "server")]
+#[cfg(feature = "audit")]
 use crate::document::verify::{SignatureReport, Verifier};
 use crate::error::Result;
 
@@ -40,7 +40,7 @@ impl DocumentSigner {
     }
 
     /// Countersigns only the signature that `verifier` has reported on.
-    #[cfg(feature = "server")]
+    #[cfg(feature = "audit")]
     pub(crate) fn countersign_one(
         &self,
         record: &[u8],

@@ -76,7 +76,7 @@ impl<'t> Document<'t> {
     }
 
     /// Whether this is a record by which pmacct says that a peer, or a dump, begins or ends.
-    #[cfg(feature = "server")]
+    #[cfg(feature = "audit")]
     pub fn is_bookkeeping(self) -> bool {
         const EVENTS: [&str; 4] = ["log_init", "log_close", "dump_init", "dump_close"];
         let record = self.top();

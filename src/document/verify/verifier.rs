@@ -96,7 +96,7 @@ impl Verifier {
     }
 
     /// Verifies the message in a collector's record, instead of the record.
-    #[cfg(feature = "server")]
+    #[cfg(feature = "audit")]
     pub(crate) fn unwrapping(self) -> Self {
         Self { unwraps: true, ..self }
     }

@@ -31,7 +31,11 @@ pub(crate) fn resource(node: DataNode<'_>) -> String {
 }
 
 /// The topmost changes from `old` to `new`, each with its operation. `diff` is libyang's for them.
-pub(crate) fn changes<'a>(diff: &'a Data, old: &Data, new: &'a Data) -> Vec<(DataNode<'a>, &'a str)> {
+pub(crate) fn changes<'a>(
+    diff: &'a Data,
+    old: &Data,
+    new: &'a Data,
+) -> Vec<(DataNode<'a>, &'a str)> {
     let mut found = Vec::new();
     collect_changes(diff.roots(), &mut found);
     // libyang overlooks some differences within anydata.

@@ -83,12 +83,6 @@ impl Event {
         })
     }
 
-    /// [`Document::is_plain_header`].
-    #[cfg(all(feature = "server", feature = "tpm"))]
-    pub fn is_header<'t>(document: Document<'t>, root: Node<'t>) -> bool {
-        document.is_plain_header(root)
-    }
-
     fn take_from_header<'t>(&mut self, document: Document<'t>, header: Node<'t>) -> Result<()> {
         let has_text = header.text().is_some_and(|text| !text.trim_ascii().is_empty());
         let is_data_attribute =
