@@ -88,7 +88,7 @@ fn main() {
             let one = String::from_utf8(sign(b"<b><c>1</c></b>".into())).unwrap();
             sign(format!("<a>{}</a>", one.repeat(n / 100)).into())
         }),
-        ("declarations, and signatures that are each tried on all", &|n| {
+        ("declarations, and signatures that are each tried on the whole document", &|n| {
             let declarations = each(n / 2, &|i| format!(" xmlns:p{i}='urn:{i}'"));
             format!("<a{declarations}>{}</a>", whole_document.repeat(n / 100)).into()
         }),

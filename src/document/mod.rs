@@ -9,8 +9,8 @@
 //! | `endorse/` | adds countersignatures and receipts to signatures | all above |
 //! | `relay.rs` | signs or countersigns for the gateway | all above but verify |
 //!
-//! Read the comment of [`model`] first. It draws the five kinds of node that everything here is
-//! told in: selection, root, holder, owner and covered.
+//! Read the comment of [`model`] first. It defines five terms that are used below, with a drawn
+//! example: selection, root, holder, owner and covered.
 //!
 //! # From bytes to a verdict
 //!
@@ -28,9 +28,9 @@
 //!    | question | file | if not |
 //!    | --- | --- | --- |
 //!    | Is there a trusted key for its kid? | `verify/keys.rs` | `unknown-key` |
-//!    | Is its COSE header sound, and does the algorithm fit the key? | `cose/message.rs` | `failed` |
-//!    | Do its header and the settings allow any profile? | `verify/signature/readings.rs` | `failed` |
-//!    | Did the key sign the covered node, in one of those? | `verify/signature/matcher.rs` | `failed` |
+//!    | Is its COSE header sound, and does the algorithm fit the key? | `src/cose/message.rs` | `failed` |
+//!    | Is there a profile (a variant of the format) that both its header and the verifier allow? | `verify/signature/readings.rs` | `failed` |
+//!    | Does the signature match the covered node under one of those profiles? | `verify/signature/matcher.rs` | `failed` |
 //!    | Does its binding hold, if it has one? | `model/signature/binding.rs` | `failed` |
 //!    | May the key speak for each host that is named? | `verify/signature/hostnames.rs` | `failed` |
 //!    | Is the key still trusted? | `verify/keys.rs` | `revoked-key`, `expired-key` |
@@ -38,23 +38,29 @@
 //! 6. **Work out what each one counts for**: whether it covers the root, and whether it protects
 //!    the header (`verify/signature/coverage.rs`). A valid signature may do neither.
 //! 7. **Reach the document's verdict** from those of its signatures (`verify/overall.rs`). It is
-//!    `valid` if a valid signature covers the root and none by a trusted key fails.
+//!    `valid` if a valid signature covers the root and has any binding or receipt that is required, and
+//!    no signature by a trusted key fails.
 //! 8. **Write the report** (`verify/report/`).
 //!
 //! In steps 4 to 7, each decision that trust rests on is a function whose comment says what it
-//! stops. It has a test of its own in `tests/documents/decisions/`, in the file of the same name.
+//! stops. It has a test of its own in `tests/documents/decisions/`, in the file that is named
+//! after the function's source file.
 //!
 //! # Adding a verdict
 //!
-//! 1. Add it to [`Verdict`] and its `name`, in `verify/verdict.rs`.
-//! 2. If it is about one signature, return it from the check in step 5 that can tell. Then say in
-//!    `verify/overall.rs` what it means for the document. A verdict on a signature that covers the
-//!    root belongs in `REFUSALS` there; otherwise a valid inner signature would turn it into
-//!    `partial`. Only `failed` spoils a document that has another valid signature on its root:
+//! 1. Add it at the end of [`Verdict`], and to its `name`, in `verify/verdict.rs`.
+//! 2. If it is about one signature, return it from `check_terms` in `verify/signature/checker.rs`,
+//!    before the key's standing. The signature has matched by then, so a forgery is still `failed`.
+//!    Decide whether it also applies in `check_countersignature` and in `verify/receipts.rs`. Then say
+//!    in `verify/overall.rs` what it means for the document. A verdict on a signature that covers the
+//!    root belongs in `REFUSALS` there, which has the gravest first; otherwise a valid inner signature
+//!    would turn it into `partial`.
+//!    Only `failed` spoils a document that has another valid signature on its root:
 //!    see `fails_the_document` in the checker. If it is about the whole document, `overall.rs` is
 //!    the only place.
 //! 3. Give the decision a test.
-//! 4. Add the name to the results in `docs/format.md`, and to the comment on
+//! 4. Add the name to the table in step 5 above, to the results in `docs/format.md`,
+//!    and to the comment on
 //!    `yangprov_report_verdict` in `ffi/src/verifier.rs`. Then write `ffi/include/yangprov.h` and
 //!    `tests/surface/api.txt` again, with `BLESS=1`.
 //!

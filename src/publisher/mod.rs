@@ -1,5 +1,5 @@
-//! A YANG-Push publisher (RFC 8639 and RFC 8641) as a state machine. It has no sockets, and each call
-//! is given the time. The transports drive it, and so can a test with a clock of its own.
+//! A YANG-Push publisher (RFC 8639 and RFC 8641) as a state machine. It has no sockets, and the
+//! calls that transports make are given the time. So a test can drive it with a clock of its own.
 //!
 //! # The parts
 //!
@@ -15,7 +15,8 @@
 //! | `subscription/` | `Subscriptions`, `Collectors` | terms, states, streams and updates |
 //! | `session/` | `Sessions` | NETCONF sessions, and the events about them |
 //! | `operational/` | | the publisher's own state as YANG data |
-//! | `engine.rs` | the four above | the steps that concern several parts, such as an edit |
+//! | `producer.rs` | | a stream whose events are made for each subscriber, as attestation's are |
+//! | `engine.rs` | `Running`, `Subscriptions`, `Collectors` and `Sessions`, under one lock | the steps that concern several parts, such as an edit |
 //! | `operations.rs`, `calls.rs` | | the way in for transports |
 //! | `modules.rs`, `builder.rs` | | setting all this up |
 //!
@@ -28,15 +29,16 @@
 //!                                 '--------------> Ended <-----------------'
 //! ```
 //!
-//! 1. A transport parses an RPC and calls [`Publisher::invoke`]. `Engine::establish` has the `Terms`
-//!    read and checked, tries them on the present data, and adds a `Subscription` to the table. An edit
-//!    of the running datastore leads to the same through `configured::reconcile`.
+//! 1. A transport parses an RPC and calls [`Publisher::invoke`]. `Engine::establish` reads and checks
+//!    the subscription's parameters (`Terms`), tries its filter on the present data, and adds it to
+//!    `Subscriptions`. An edit of the running datastore leads to the same through `configured::reconcile`.
 //! 2. It starts at once, except over RESTCONF, where it waits until its event stream is opened.
 //! 3. Records are made for it: an event record by [`Publisher::publish`], and a periodic or on-change
 //!    update by [`Publisher::tick`]. Each is printed and put into the queue of its `Receiver`.
 //! 4. The transport calls `Receiver::take`, which numbers and signs each message, and sends the bytes.
 //! 5. If the queue is full, the signer fails or a record is too large, the subscription is suspended
-//!    and its receiver is told so. It resumes when the cause is gone.
+//!    and its receiver is told so. It resumes when the cause is gone. An RFC 5277 subscription cannot
+//!    be told, so its session is closed.
 //! 6. It ends when it is deleted, killed or no longer configured, when its session or its stop time
 //!    ends, or, if it is dynamic, when it has been suspended for too long.
 //!
@@ -46,10 +48,11 @@
 //! | --- | --- |
 //! | the engine's | every change of state; storing an edit; and for subscriptions the access rules, filters, comparing and printing |
 //! | each receiver's | only putting a message into its queue or taking one out |
-//! | none | reading the sources; the access rules and filter of a `get`; signing |
+//! | none | reading the host's `DataSource`s; the access rules and filter of a `get`; signing |
 //!
 //! A receiver's lock may be taken while the engine's is held, and never the other way round. A
-//! receiver that needs the engine's attention asks for a tick through `Signals`.
+//! receiver that needs the engine's attention asks, through `Signals` in `shared.rs`, for
+//! [`Publisher::tick`] to be called.
 
 mod builder;
 mod calls;

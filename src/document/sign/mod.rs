@@ -32,9 +32,9 @@ pub use notification::Carrier;
 pub(crate) use notification::{EnvelopeLeaves, Event, Numberer, Run};
 pub use placement::Placement;
 pub use signer::DocumentSigner;
-#[cfg(feature = "server")]
+#[cfg(feature = "audit")]
 pub(crate) use splice::Edit;
 pub(super) use splice::Slot;
 pub(crate) use splice::apply;
-#[cfg(feature = "server")]
+#[cfg(feature = "audit")]
 pub(super) use splice::text_key;

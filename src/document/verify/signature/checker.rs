@@ -151,8 +151,7 @@ impl<'a, 't> SignatureChecker<'a, 't> {
     /// The verdict on a signature that `key` has made: whether its binding holds, and whether the
     /// key may say this.
     ///
-    /// The key's standing comes last. `expired-key` says that all else is right, and a reader of an
-    /// archive may accept it.
+    /// The key's standing comes last. So `expired-key` says that all else about this signature is right.
     fn check_terms(
         &mut self,
         found: &FoundSignature<'t>,

@@ -2,7 +2,7 @@
 //!
 //! A trust store can limit a key to some hostnames, so that one router cannot sign as another.
 //! A hostname can stand in several places, and a consumer may read any of them. The signer picks
-//! the method and the place, so all are checked.
+//! the method and the place, so each function below checks one.
 
 use super::coverage::Coverage;
 use crate::canonical::Node;

@@ -16,8 +16,9 @@ const OPERATORS: &[&str] = &["*", "and", "or", "div", "mod"];
 const AXES: &[&str] = &["child", "descendant", "self"];
 
 /// The functions that a filter may call. libyang evaluates them, so this only lets them through.
-/// Before you add one, try it on both versions of libyang with every type of argument, and with an
-/// empty node set: `deref`, `enum-value` and `comment` are left out because they crash it.
+/// Some, such as `deref`, are left out because they crash it. So before you add one, try it in
+/// `publisher/tests/` with every type of argument and with an empty node set. `cargo test --lib` runs
+/// those tests on libyang 2, and with `--features yang5` on libyang 5.
 /// `docs/server.md` lists these for users.
 const FUNCTIONS: &[&str] = &[
     "boolean",

@@ -73,7 +73,8 @@ impl Progress {
     ) {
         if let Self::Stream(cursor) = self
             && let Some(target) = subscription.terms().stream()
-            && let Some((name, stream)) = streams.iter_mut().find(|(name, _)| **name == target.name)
+            && let Some((name, stream)) =
+                streams.range_mut::<String, _>(&target.name..=&target.name).next()
         {
             cursor.send_events(subscription, name, stream, now);
         }

@@ -2,13 +2,18 @@
 //!
 //! To add a parameter:
 //!
-//! 1. If its leaf is behind a YANG feature, enable that in `publisher/modules.rs`.
+//! 1. If its leaf is behind a YANG feature, enable that in `publisher/modules.rs`. Implement or refuse
+//!    every other leaf of that feature too: `qos`, for one, has `weighting` and `dependency`.
 //! 2. Give it a field in [`Terms`], or in `target.rs` if only one kind of subscription has it.
 //! 3. Read it in `read`, which serves dynamic and configured subscriptions alike. Say in `modified`
 //!    whether it can change, and show it again in `write`.
-//! 4. Refuse values that cannot be kept in `../checks.rs`.
-//! 5. Act on it: in `../progress/` if it decides what is sent or when, and in the transport if it
-//!    concerns the socket.
+//! 4. In `check_terms` of `../checks.rs`, refuse values that the publisher cannot honour.
+//! 5. Act on it. If it decides what one subscription sends or when, that is in `../progress/`, where
+//!    `follow` handles a change. If it orders the subscriptions of one receiver, it is in
+//!    `publisher/receiver/queue.rs`. If it concerns the socket, it is in the transport.
+//! 6. To offer it in `[[subscription]]` of the configuration file, add it to
+//!    `bin/yangprov/commands/serve/config/subscriptions.rs` and `examples/yangprov.toml`.
+//! 7. Test it in `publisher/tests/`, and list it in `docs/server.md`.
 
 mod selection;
 mod target;
