@@ -80,12 +80,7 @@ impl Relay<'_> {
         signatures: &[FoundSignature<'t>],
     ) -> Result<(), NotRelayed> {
         if envelope.is_some() || document.is_plain_header(root) {
-            // Some JSON decoders ignore case.
-            let is_sys_name = |member: &Node<'t>| {
-                document
-                    .local_name(*member)
-                    .is_some_and(|name| name.eq_ignore_ascii_case("sysName"))
-            };
+            let is_sys_name = |member: &Node<'t>| document.may_pass_for(*member, &["sysName"]);
             let hostname = envelope.and_then(|envelope| envelope.hostname);
             for leaf in root.children().filter(is_sys_name).chain(hostname) {
                 let Some(name) = document.plain_text(leaf) else {

@@ -76,6 +76,14 @@ impl<'t> Document<'t> {
         list.into_iter().flatten().chain(itself)
     }
 
+    /// Whether a consumer may take `node` for one with any of these names. Some JSON decoders ignore case,
+    /// and many consumers ignore modules.
+    pub fn may_pass_for(self, node: Node<'t>, names: &[&str]) -> bool {
+        let name = self.local_name(node).unwrap_or_default();
+        let folded = || name.chars().flat_map(char::to_uppercase);
+        names.iter().any(|sought| folded().eq(sought.chars().map(|c| c.to_ascii_uppercase())))
+    }
+
     /// The name without its module. A SID that no table knows has none.
     pub fn local_name(self, node: Node<'t>) -> Option<&'t str> {
         if self.is_xml() {

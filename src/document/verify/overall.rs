@@ -71,7 +71,8 @@ fn lacks_required_binding(verifier: &Verifier, signatures: &[CheckedSignature<'_
 /// of them has not.
 ///
 /// A receipt on any other signature proves nothing of this document. A key that signs off the
-/// record could wrap a logged node in anything.
+/// record could wrap a logged node in anything. If binding is required too, one signature must have
+/// both, or such a key could bind a header that the log has never seen.
 fn lacks_required_receipt(
     verifier: &Verifier,
     signatures: &[CheckedSignature<'_, '_>],
@@ -79,6 +80,9 @@ fn lacks_required_receipt(
     let logs = verifier.logs.as_ref()?;
     let mut last_refusal = None;
     for signature in signatures.iter().filter(|signature| makes_valid(signature)) {
+        if verifier.require_binding && !signature.report.bound {
+            continue;
+        }
         match logs.vouches_for(signature.found) {
             Ok(()) => return None,
             Err(why) => last_refusal = Some(why),

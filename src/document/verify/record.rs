@@ -43,18 +43,11 @@ impl<'t> Document<'t> {
             self.message_among_metadata(record)?
         };
         let is_decoy = |node: Node<'t>| {
-            self.is_among(node, &SOUGHT)
-                || (node.parent() == message.parent() && self.is_among(node, &SOUGHT_BESIDE))
+            self.may_pass_for(node, &SOUGHT)
+                || (node.parent() == message.parent() && self.may_pass_for(node, &SOUGHT_BESIDE))
         };
         let mut outside = record.subtree().skip(1).filter(|node| !message.contains(node.id));
         if outside.any(is_decoy) { None } else { Some(message) }
-    }
-
-    /// Some JSON decoders ignore case, and many consumers ignore modules.
-    fn is_among(self, node: Node<'t>, names: &[&str]) -> bool {
-        let name = self.local_name(node).unwrap_or_default();
-        let folded = || name.chars().flat_map(char::to_uppercase);
-        names.iter().any(|sought| folded().eq(sought.chars().map(|c| c.to_ascii_uppercase())))
     }
 
     fn payload_of(self, wrapper: Node<'t>) -> Option<Node<'t>> {
@@ -81,7 +74,8 @@ impl<'t> Document<'t> {
         const EVENTS: [&str; 4] = ["log_init", "log_close", "dump_init", "dump_close"];
         let record = self.top();
         let event = record.member("event_type").and_then(Node::text);
-        let is_plain = |member: Node<'t>| !holds_nodes(member) && !self.is_among(member, &SOUGHT);
+        let is_plain =
+            |member: Node<'t>| !holds_nodes(member) && !self.may_pass_for(member, &SOUGHT);
         !self.is_xml()
             && event.is_some_and(|event| EVENTS.contains(&&*event))
             && record.children().all(is_plain)

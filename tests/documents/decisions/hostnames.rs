@@ -95,6 +95,12 @@ fn a_signature_on_the_annotation_carrier_answers_for_a_sys_name() {
     };
     assert_eq!(verdict(&verifier, naming("r9")), Verdict::Valid);
     assert_may_not_speak(&verifier, naming(KID));
+
+    for leaf in ["SysName", "\u{17f}ysname"] {
+        let message = with_carrier(pair().0, "r9", NESTED);
+        let renamed = swap(&message, r#""eventTime""#, format!(r#""{leaf}":"{KID}","eventTime""#));
+        assert_may_not_speak(&verifier, in_signed_wrapper(&signer, &renamed));
+    }
 }
 
 /// `foreign_name_in`

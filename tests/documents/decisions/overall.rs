@@ -50,6 +50,14 @@ fn a_required_receipt_must_be_on_the_signature_that_makes_the_document_valid() {
     let signed = annotate(&signer, logged(&annotate(&signer, NESTED, "/outer/inner")), "/outer");
     assert_says(report(&strict, &signed), "failed: the signature is right, but it has no receipt");
     assert_eq!(verdict(&strict, logged(&signed)), Verdict::Valid);
+
+    // One signature is logged, and another is bound.
+    let bound = signer.clone().bind(true);
+    let by_two = annotate(&bound, logged(&sign(&signer, JSON_ENVELOPE)), "/envelope");
+    assert_eq!(verdict(&strict, &by_two), Verdict::Valid);
+    let stricter = strict.require_binding(true);
+    assert_eq!(verdict(&stricter, &by_two), Verdict::Failed);
+    assert_eq!(verdict(&stricter, logged(&sign(&bound, JSON_ENVELOPE))), Verdict::Valid);
 }
 
 /// `refusal_on_root`

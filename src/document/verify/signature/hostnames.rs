@@ -98,8 +98,7 @@ fn foreign_sys_name<'t>(
     root: Node<'t>,
     key: &TrustedKey,
 ) -> Option<String> {
-    let mut leaves =
-        root.children().filter(|member| document.local_name(*member) == Some("sysName"));
+    let mut leaves = root.children().filter(|member| document.may_pass_for(*member, &["sysName"]));
     leaves.find_map(|leaf| foreign_name_in(document, leaf, key))
 }
 
