@@ -106,8 +106,8 @@ pub use keys::{
 pub use plugin::{Notification, Plugin, PluginCounters, Recorder};
 #[cfg(feature = "server")]
 pub use publisher::{
-    AccessControl, DataSource, Interfaces, Publisher, PublisherBuilder, PublisherCounters,
-    PublisherLimits, Reader,
+    AccessControl, ChangeSender, DataSource, Interfaces, Publisher, PublisherBuilder,
+    PublisherCounters, PublisherLimits, Reader, Wanted,
 };
 pub use receipt::{LogEntry, TreeHead};
 pub use schema::YangModule;

@@ -10,7 +10,7 @@ use super::common::{Printer, PublisherLimits};
 use super::datastore::{Access, AccessControl, DataSource, FixedConfig, Running, Sources};
 use super::engine::Engine;
 use super::producer::Producer;
-use super::shared::Shared;
+use super::shared::{Shared, Signals};
 use super::subscription::configured::ConfigReader;
 use super::subscription::{NETCONF_STREAM, Stream, Subscriptions};
 use super::{Inner, Publisher, modules, operational};
@@ -124,15 +124,18 @@ impl PublisherBuilder {
 
     pub(super) fn build_at(self, now: Timestamp) -> Result<Publisher> {
         let (schema, leaves) = modules::load(&self.folders, &self.plugin, &self.sources)?;
+        let signals = Arc::new(Signals::default());
+        let alarm = Arc::clone(signals.alarm());
         let shared = Arc::new(Shared {
+            stream_names: self.streams.iter().map(|(name, _)| name.clone()).collect(),
             plugin: self.plugin,
             content_id: modules::content_id(&schema),
             signature_leaves: Arc::new(leaves),
-            sources: Sources::new(&schema, self.sources, &operational::VOLATILE)?,
+            sources: Sources::new(&schema, self.sources, &operational::VOLATILE, alarm)?,
             access: Access::new(self.access),
             printer: Printer::new(self.sids),
             limits: self.limits,
-            signals: Arc::default(),
+            signals,
             schema,
         });
         let streams = open_streams(self.streams, self.producer.as_deref(), now)?;

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::common::{Caller, PublisherLimits, Reply, RpcError};
-use super::datastore::{Datastore, Edit, Operation, OperationOf, Query, Reader};
+use super::datastore::{Edit, Operation, OperationOf, Query, Reader, Round};
+use super::job::Job;
+use super::operational::Needs;
 use super::producer::Producer;
 use super::receiver::Receiver;
 use super::session::Ending;
 use super::subscription::dynamic::{self, Request};
-use super::subscription::{self, Item, Outcome, UdpTarget};
+use super::subscription::{Item, Outcome, UdpTarget, offer};
 use super::{Publisher, operational, operations};
 use crate::Result;
 use crate::schema::{Data, Schema};
@@ -30,17 +32,25 @@ impl Publisher {
 
     // The clock.
 
-    /// Does all that is due at `now`, and returns when to call again.
-    pub(crate) fn tick(&self, now: Timestamp) -> Timestamp {
-        // A source may be slow, so it is read while requests and events can still get the lock.
-        let wants_sources = self.engine().subscriptions().wants_sources(now);
-        let from_sources = wants_sources.then(|| self.shared().sources.read());
-        self.engine().tick(from_sources, now)
+    /// Does what is due at `now` and quick. Returns when to call again, and the jobs for all that may be
+    /// slow. Each must be [run](Self::run), and they can run side by side.
+    pub(crate) fn tick(&self, now: Timestamp) -> (Timestamp, Vec<Job>) {
+        self.engine().tick(now)
+    }
+
+    /// This blocks for as long as the job's sources and filters take.
+    pub(crate) fn run(&self, job: Job, clock: &dyn Fn() -> Timestamp) {
+        job.run(self.shared(), &|borrower| borrower(self.engine().subscriptions()), clock);
     }
 
     /// Completes when something calls for a tick before its time.
     pub(crate) async fn woken(&self) {
-        self.shared().signals.woken().await;
+        self.shared().signals.alarm().rung().await;
+    }
+
+    /// Whether an event that was published still waits for some subscription's filter.
+    pub(crate) fn has_unfiltered_events(&self) -> bool {
+        self.engine().subscriptions().has_unfiltered_events()
     }
 
     /// Tells every subscriber that its subscription is over, and closes each receiver behind that.
@@ -101,10 +111,10 @@ impl Publisher {
         is_rfc_5277: bool,
         now: Timestamp,
     ) -> Result<Reply, RpcError> {
-        self.with_running(|running| operation.validate_input(running))
-            .map_err(|fault| RpcError::from_input(&fault))?;
+        let running = self.with_running(Data::copy)?;
+        operation.validate_input(&running).map_err(|fault| RpcError::from_input(&fault))?;
         let input = operation.root().ok_or_else(operations::unsupported)?;
-        operations::run(self, &Request { caller, input, is_rfc_5277, now })
+        operations::run(self, &Request { caller, input, is_rfc_5277, now }, &running)
     }
 
     /// What `caller` may see of a datastore. This may block on a source.
@@ -114,14 +124,11 @@ impl Publisher {
         query: &Query,
         now: Timestamp,
     ) -> Result<Data, RpcError> {
-        let mut data = match query.datastore {
-            Datastore::Running => self.with_running(Data::copy)?,
-            Datastore::Operational => {
-                let from_sources = self.shared().sources.read()?;
-                self.engine().operational(from_sources, &|name| query.filter.may_read(name), now)?
-            }
-        };
-        self.shared().access.restrict(Reader::User(&caller.user), &mut data)?;
+        let wanted = query.filter.wanted(self.schema());
+        let needs = Needs::of(query.datastore, &wanted);
+        let own_state = self.engine().own_state(needs, now);
+        let snapshot = self.shared().snapshot(&own_state, Round::default());
+        let data = snapshot.into_visible(query.datastore, &wanted, Reader::User(&caller.user))?;
         query.apply(&data)
     }
 
@@ -170,7 +177,11 @@ impl Publisher {
     /// Gives the subscription `id` what the producer has made for it, if its receiver has room.
     #[cfg_attr(not(feature = "tpm"), allow(dead_code))]
     pub(crate) fn offer(&self, id: u32, item: Item, now: Timestamp) -> Outcome {
-        let stream = self.producer().map_or("", Producer::stream);
-        subscription::offer(self.engine().subscriptions(), id, stream, item, now)
+        let (origin, terms) = match offer::find_ready(self.engine().subscriptions(), id) {
+            Ok((_, found)) => (Arc::clone(found.origin()), Arc::clone(found.terms())),
+            Err(outcome) => return outcome,
+        };
+        let prepared = offer::prepare(item, &origin, &terms, self.shared(), now);
+        offer::send(self.engine().subscriptions(), id, prepared, now)
     }
 }

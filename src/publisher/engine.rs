@@ -5,15 +5,16 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::common::{Caller, Reply, RpcError, Tag, number_in};
-use super::datastore::{Edit, Reader, Running};
-use super::operational::OwnState;
+use super::datastore::{Edit, Round, Running};
+use super::job::Job;
+use super::operational::{Needs, OwnState, Parts};
 use super::producer::Producer;
 use super::receiver::Receiver;
 use super::session::{Ending, Sessions, events};
 use super::shared::Shared;
 use super::subscription::configured::{self, Collectors, ConfigReader};
 use super::subscription::dynamic::{self, Request};
-use super::subscription::{NETCONF_STREAM, Subscriptions, Terms, UdpTarget, checks};
+use super::subscription::{NETCONF_STREAM, Subscriptions, Terms, UdpTarget};
 use crate::Result;
 use crate::schema::Data;
 
@@ -59,51 +60,49 @@ impl Engine {
         self.collectors.take_unserved()
     }
 
-    /// The operational datastore: the sources' data, and the publisher's own nodes that are wanted.
-    pub fn operational(
-        &self,
-        from_sources: Data,
-        is_wanted: &dyn Fn(&str) -> bool,
-        now: Timestamp,
-    ) -> Result<Data> {
-        let state = OwnState {
+    /// What is needed of the publisher's own data, to be read without the lock.
+    pub fn own_state(&self, needs: Needs, now: Timestamp) -> OwnState {
+        let parts = Parts {
             shared: &self.shared,
             running: &self.running,
             subscriptions: &self.subscriptions,
             sessions: &self.sessions,
         };
-        state.add_to(from_sources, is_wanted, now)
+        OwnState::capture(&parts, needs, now)
     }
 
-    /// Does what is due, and returns when something next is. `from_sources` is `None` if the sources
-    /// were not read for this tick.
-    pub fn tick(&mut self, from_sources: Option<Result<Data>>, now: Timestamp) -> Timestamp {
+    /// Does what is due and quick. Returns when something next is due, and the jobs for the rest.
+    pub fn tick(&mut self, now: Timestamp) -> (Timestamp, Vec<Job>) {
         self.subscriptions.supervise(now);
-        let due = self.subscriptions.take_due(from_sources.is_some(), now);
-        if !due.is_empty() {
-            let is_wanted = |name: &str| {
-                let mut due = due.iter().filter_map(|key| self.subscriptions.get(*key));
-                due.any(|subscription| subscription.terms().filter().may_read(name))
-            };
-            let operational = match from_sources {
-                Some(read) => read.and_then(|data| self.operational(data, &is_wanted, now)),
-                None => Ok(Data::new(&self.shared.schema)),
-            };
-            let mut snapshot = self.shared.snapshot(self.running.data(), operational);
-            self.subscriptions.send_updates(&due, &mut snapshot, now);
+        self.subscriptions.spread_changes(now);
+        let shared_round = Round::default();
+        let mut jobs = Vec::new();
+        for (lane, tasks) in self.subscriptions.order_tasks(now) {
+            let mut needs = Needs::default();
+            // A job that reads no datastore takes no share in the round.
+            let mut round = Round::default();
+            for order in tasks.iter().filter_map(|(_, task)| task.order()) {
+                needs.add(order.datastore(), order.wanted());
+                round = shared_round.clone();
+            }
+            let own_state = Box::new(self.own_state(needs, now));
+            jobs.push(Job::Tasks { lane, tasks, own_state, round });
         }
-        self.subscriptions.next_tick(now)
+        let unused = self.subscriptions.take_unused();
+        if !unused.is_empty() {
+            jobs.push(Job::Free(unused));
+        }
+        (self.subscriptions.next_tick(now), jobs)
     }
 
-    /// `establish-subscription`.
+    /// The last step of `establish-subscription`, with terms that have been checked.
     pub fn establish(
         &mut self,
         request: &Request<'_>,
-        from_sources: Result<Data>,
+        terms: Terms,
         producer: Option<&dyn Producer>,
     ) -> Result<Reply, RpcError> {
-        let terms = dynamic::requested_terms(&self.subscriptions, request, &self.running)?;
-        self.try_on_data(&terms, request, from_sources)?;
+        dynamic::check_room(&self.subscriptions, request, &terms)?;
         let id = self.subscriptions.next_dynamic_id();
         if let Some(producer) = producer
             && let Some(stream) = terms.stream()
@@ -115,32 +114,9 @@ impl Engine {
         dynamic::establish(&mut self.subscriptions, request, id, terms, receiver, &self.running)
     }
 
-    /// `modify-subscription`.
-    pub fn modify(
-        &mut self,
-        request: &Request<'_>,
-        from_sources: Result<Data>,
-    ) -> Result<Reply, RpcError> {
-        let (key, terms) = dynamic::modified_terms(&self.subscriptions, request, &self.running)?;
-        self.try_on_data(&terms, request, from_sources)?;
-        dynamic::modify(&mut self.subscriptions, request, key, terms);
-        Ok(Reply::Ok)
-    }
-
-    fn try_on_data(
-        &self,
-        terms: &Terms,
-        request: &Request<'_>,
-        from_sources: Result<Data>,
-    ) -> Result<(), RpcError> {
-        if terms.datastore().is_none() {
-            return Ok(());
-        }
-        let is_wanted = |name: &str| terms.filter().may_read(name);
-        let operational = self.operational(from_sources?, &is_wanted, request.now)?;
-        let mut snapshot = self.shared.snapshot(self.running.data(), Ok(operational));
-        let reader = Reader::User(&request.caller.user);
-        checks::check_first_update(terms, reader, &mut snapshot, &self.shared)
+    /// The last step of `modify-subscription`, likewise.
+    pub fn modify(&mut self, request: &Request<'_>, terms: Terms) -> Result<Reply, RpcError> {
+        dynamic::modify(&mut self.subscriptions, request, terms, &self.running)
     }
 
     /// A NETCONF session has one receiver, and each RESTCONF subscription its own.

@@ -15,6 +15,7 @@
 //! | `subscription/` | `Subscriptions`, `Collectors` | terms, states, streams and updates |
 //! | `session/` | `Sessions` | NETCONF sessions, and the events about them |
 //! | `operational/` | | the publisher's own state as YANG data |
+//! | `job.rs` | | runs one user's tasks without the lock |
 //! | `producer.rs` | | a stream whose events are made for each subscriber, as attestation's are |
 //! | `engine.rs` | `Running`, `Subscriptions`, `Collectors` and `Sessions`, under one lock | the steps that concern several parts, such as an edit |
 //! | `operations.rs`, `calls.rs` | | the way in for transports |
@@ -29,16 +30,17 @@
 //!                                 '--------------> Ended <-----------------'
 //! ```
 //!
-//! 1. A transport parses an RPC and calls [`Publisher::invoke`]. `Engine::establish` reads and checks
+//! 1. A transport parses an RPC and calls [`Publisher::invoke`]. `operations::establish` reads and checks
 //!    the subscription's parameters (`Terms`), tries its filter on the present data, and adds it to
 //!    `Subscriptions`. An edit of the running datastore leads to the same through `configured::reconcile`.
 //! 2. It starts at once, except over RESTCONF, where it waits until its event stream is opened.
-//! 3. Records are made for it: an event record by [`Publisher::publish`], and a periodic or on-change
-//!    update by [`Publisher::tick`]. Each is printed and put into the queue of its `Receiver`.
+//! 3. Records are made for it, printed, and put into the queue of its `Receiver`. Without a filter,
+//!    [`Publisher::publish`] does that for an event. For all else [`Publisher::tick`] orders a `Task`.
+//!    One user's tasks make up a `Job`, which the server runs on a thread of its own.
 //! 4. The transport calls `Receiver::take`, which numbers and signs each message, and sends the bytes.
-//! 5. If the queue is full, the signer fails or a record is too large, the subscription is suspended
-//!    and its receiver is told so. It resumes when the cause is gone. An RFC 5277 subscription cannot
-//!    be told, so its session is closed.
+//! 5. If the queue is full, the key fails or is too slow, or a record is too large, the subscription is
+//!    suspended and its receiver is told so. It resumes when the cause is gone. An RFC 5277 subscription
+//!    cannot be told, so its session is closed.
 //! 6. It ends when it is deleted, killed or no longer configured, when its session or its stop time
 //!    ends, or, if it is dynamic, when it has been suspended for too long.
 //!
@@ -46,13 +48,14 @@
 //!
 //! | lock | what runs under it |
 //! | --- | --- |
-//! | the engine's | every change of state; storing an edit; and for subscriptions the access rules, filters, comparing and printing |
+//! | the engine's | every change of state; ordering and finishing tasks; printing an event and asking who may see it; checking and storing an edit |
 //! | each receiver's | only putting a message into its queue or taking one out |
-//! | none | reading the host's `DataSource`s; the access rules and filter of a `get`; signing |
+//! | a `Round`'s | reading the host's `DataSource`s that are read whole, and copying that for each job |
+//! | each event's | copying or printing it |
+//! | none | filters, comparing, the access rules on data, printing an update, and signing |
 //!
-//! A receiver's lock may be taken while the engine's is held, and never the other way round. A
-//! receiver that needs the engine's attention asks, through `Signals` in `shared.rs`, for
-//! [`Publisher::tick`] to be called.
+//! The engine's lock is never taken while another is held. A receiver or a source that
+//! needs the engine's attention rings the `Alarm`, which has [`Publisher::tick`] called.
 
 mod builder;
 mod calls;
@@ -60,6 +63,7 @@ mod common;
 mod datastore;
 mod engine;
 mod filter;
+mod job;
 mod modules;
 mod operational;
 mod operations;
@@ -79,8 +83,9 @@ use jiff::Timestamp;
 pub use builder::PublisherBuilder;
 pub use common::PublisherLimits;
 pub(crate) use common::{Caller, Channel, Reply, RpcError, Tag};
-pub use datastore::{AccessControl, DataSource, Interfaces, Reader};
+pub use datastore::{AccessControl, ChangeSender, DataSource, Interfaces, Reader};
 pub(crate) use datastore::{Datastore, Operation, Query, resource};
+pub use filter::Wanted;
 pub(crate) use producer::Producer;
 pub(crate) use receiver::{Batch, Receiver};
 pub(crate) use session::Ending;
@@ -160,9 +165,10 @@ impl Publisher {
     }
 
     /// Says that a source's data has changed, so that on-change subscriptions need not wait for
-    /// the next [poll](PublisherLimits::poll).
+    /// the next [poll](PublisherLimits::poll). Each then reads all that it selects. A source can say
+    /// what has changed through its [`ChangeSender`].
     pub fn data_changed(&self) {
-        self.engine().subscriptions().poll_now();
+        self.shared().sources.report_change();
     }
 
     /// Suspensions and losses. The plugin [counts](Plugin::counters) signatures and failures.

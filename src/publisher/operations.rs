@@ -2,10 +2,11 @@
 
 use super::Publisher;
 use super::common::{Reply, RpcError, SUBSCRIBED_NOTIFICATIONS, Tag, YANG_PUSH, number_in};
-use super::datastore::{Datastore, Operation, Query};
+use super::datastore::{Datastore, Operation, Query, Reader, Round};
 use super::filter::Filter;
-use super::subscription::configured;
+use super::operational::Needs;
 use super::subscription::dynamic::{self, Request};
+use super::subscription::{Terms, checks, configured};
 use crate::error::printable;
 use crate::schema::{Data, DataNode, Schema};
 
@@ -23,11 +24,15 @@ pub(super) fn unsupported() -> RpcError {
     RpcError::new(Tag::OperationNotSupported, "this server does not have that operation")
 }
 
-/// The input of `request` has been validated.
-pub(super) fn run(publisher: &Publisher, request: &Request<'_>) -> Result<Reply, RpcError> {
+/// The input of `request` has been validated against `running`, a copy of that datastore.
+pub(super) fn run(
+    publisher: &Publisher,
+    request: &Request<'_>,
+    running: &Data,
+) -> Result<Reply, RpcError> {
     let input = request.input;
     match (input.module().unwrap_or_default(), input.name()) {
-        (SUBSCRIBED_NOTIFICATIONS | YANG_PUSH, _) => on_subscription(publisher, request),
+        (SUBSCRIBED_NOTIFICATIONS | YANG_PUSH, _) => on_subscription(publisher, request, running),
         ("ietf-netconf-monitoring", "get-schema") => get_schema(publisher.schema(), input),
         ("ietf-netconf" | "ietf-netconf-nmda", "get" | "get-config" | "get-data") => {
             publisher.retrieve(request.caller, &read_query(input)?, request.now).map(Reply::Data)
@@ -45,28 +50,63 @@ pub(super) fn run(publisher: &Publisher, request: &Request<'_>) -> Result<Reply,
     }
 }
 
-fn on_subscription(publisher: &Publisher, request: &Request<'_>) -> Result<Reply, RpcError> {
+fn on_subscription(
+    publisher: &Publisher,
+    request: &Request<'_>,
+    running: &Data,
+) -> Result<Reply, RpcError> {
     let name = request.input.name();
     let on_datastore = request.input.child("datastore").is_some();
-    // A source may be slow, so it is read before the lock is taken.
-    let from_sources = if on_datastore {
-        publisher.shared().sources.read()
-    } else {
-        Ok(Data::new(publisher.schema()))
-    };
     let with_hints = |error: RpcError| error.with_hints_for(name, on_datastore);
-    let mut engine = publisher.engine();
     match name {
-        "establish-subscription" => {
-            engine.establish(request, from_sources, publisher.producer()).map_err(with_hints)
-        }
-        "modify-subscription" => engine.modify(request, from_sources).map_err(with_hints),
-        "delete-subscription" => dynamic::delete(engine.subscriptions(), request),
-        "kill-subscription" => dynamic::kill(engine.subscriptions(), request),
-        "resync-subscription" => dynamic::resync(engine.subscriptions(), request),
+        "establish-subscription" => establish(publisher, request, running).map_err(with_hints),
+        "modify-subscription" => modify(publisher, request, running),
+        "delete-subscription" => dynamic::delete(publisher.engine().subscriptions(), request),
+        "kill-subscription" => dynamic::kill(publisher.engine().subscriptions(), request),
+        "resync-subscription" => dynamic::resync(publisher.engine().subscriptions(), request),
         // The only action is a receiver's `reset`.
-        _ => configured::reset(engine.subscriptions(), request),
+        _ => configured::reset(publisher.engine().subscriptions(), request),
     }
+}
+
+fn establish(
+    publisher: &Publisher,
+    request: &Request<'_>,
+    running: &Data,
+) -> Result<Reply, RpcError> {
+    let terms = dynamic::requested_terms(request, running)?;
+    // Before any source is read for it. The last step checks this again.
+    dynamic::check_room(publisher.engine().subscriptions(), request, &terms)?;
+    check(publisher, request, &terms, running)?;
+    publisher.engine().establish(request, terms, publisher.producer())
+}
+
+fn modify(publisher: &Publisher, request: &Request<'_>, running: &Data) -> Result<Reply, RpcError> {
+    let old = dynamic::terms_to_modify(publisher.engine().subscriptions(), request)?;
+    let attempt = || {
+        let terms = old.modified(request.input, running)?;
+        check(publisher, request, &terms, running)?;
+        publisher.engine().modify(request, terms)
+    };
+    attempt()
+        .map_err(|error| error.with_hints_for("modify-subscription", old.datastore().is_some()))
+}
+
+/// Checks terms, and tries them on the data. A source or the filter may be slow, so the lock is not held.
+fn check(
+    publisher: &Publisher,
+    request: &Request<'_>,
+    terms: &Terms,
+    running: &Data,
+) -> Result<(), RpcError> {
+    let shared = publisher.shared();
+    checks::check_times(terms, request.now)?;
+    checks::check_terms(terms, shared, running)?;
+    let Some(datastore) = terms.datastore() else { return Ok(()) };
+    let needs = Needs::of(datastore, terms.selection.wanted(&shared.schema));
+    let own_state = publisher.engine().own_state(needs, request.now);
+    let mut snapshot = shared.snapshot(&own_state, Round::default());
+    checks::check_first_update(terms, Reader::User(&request.caller.user), &mut snapshot, shared)
 }
 
 fn on_session(publisher: &Publisher, request: &Request<'_>) -> Result<Reply, RpcError> {
@@ -74,7 +114,7 @@ fn on_session(publisher: &Publisher, request: &Request<'_>) -> Result<Reply, Rpc
     let session = request.caller.session().unwrap_or(0);
     let mut engine = publisher.engine();
     match request.input.name() {
-        "lock" => engine.running().lock(session)?,
+        "lock" => engine.running().lock(session, request.now)?,
         "unlock" => engine.running().unlock(session)?,
         _ => engine.kill_session(request)?,
     }

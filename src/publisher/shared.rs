@@ -3,12 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use tokio::sync::Notify;
-
-use super::common::{Printer, PublisherLimits};
-use super::datastore::{Access, Snapshot, Sources};
-use crate::schema::{Data, Schema};
-use crate::{Plugin, Result, SignatureLeaves};
+use super::common::{Alarm, Printer, PublisherLimits};
+use super::datastore::{Access, OwnData, Round, Snapshot, Sources};
+use crate::schema::Schema;
+use crate::{Plugin, SignatureLeaves};
 
 pub(crate) struct Shared {
     pub plugin: Arc<Plugin>,
@@ -17,6 +15,7 @@ pub(crate) struct Shared {
     pub content_id: String,
     /// The signature leaves that the schema has within data and events.
     pub signature_leaves: Arc<SignatureLeaves>,
+    pub stream_names: Vec<String>,
     pub sources: Sources,
     pub access: Access,
     pub printer: Printer,
@@ -25,18 +24,19 @@ pub(crate) struct Shared {
 }
 
 impl Shared {
-    /// The datastores with this content, under the host's access rules.
-    pub fn snapshot<'a>(&'a self, running: &'a Data, operational: Result<Data>) -> Snapshot<'a> {
-        Snapshot::new(&self.sources, &self.access, running, operational)
+    /// The datastores under the host's access rules. Jobs with the same `round` share a reading.
+    pub fn snapshot<'a>(&'a self, own: &'a dyn OwnData, round: Round) -> Snapshot<'a> {
+        Snapshot::new(&self.sources, &self.access, own, round)
     }
 }
 
 /// What any part can tell the publisher without taking its lock.
 #[derive(Default)]
 pub(crate) struct Signals {
-    tick_wanted: Notify,
+    alarm: Arc<Alarm>,
     suspended: AtomicU64,
     lost: AtomicU64,
+    skipped: AtomicU64,
 }
 
 /// What a [`Publisher`](crate::Publisher) has done since it was built.
@@ -47,16 +47,22 @@ pub struct PublisherCounters {
     pub suspended: u64,
     /// Messages that could not be sent, each of which left a gap in the sequence numbers.
     pub lost: u64,
+    /// Periodic updates that were left out, because the same user's earlier ones were still being made.
+    pub skipped: u64,
 }
 
 impl Signals {
     /// Asks for a tick before its time.
     pub fn wake(&self) {
-        self.tick_wanted.notify_one();
+        self.alarm.ring();
     }
 
-    pub async fn woken(&self) {
-        self.tick_wanted.notified().await;
+    pub fn alarm(&self) -> &Arc<Alarm> {
+        &self.alarm
+    }
+
+    pub fn count_skipped(&self, periods: u64) {
+        self.skipped.fetch_add(periods, Ordering::Relaxed);
     }
 
     pub fn count_suspension(&self) {
@@ -71,6 +77,7 @@ impl Signals {
         PublisherCounters {
             suspended: self.suspended.load(Ordering::Relaxed),
             lost: self.lost.load(Ordering::Relaxed),
+            skipped: self.skipped.load(Ordering::Relaxed),
         }
     }
 }

@@ -158,7 +158,7 @@ impl Server {
         let mut streams = JoinSet::new();
         let mut collectors = JoinSet::new();
         tokio::select! {
-            () = shutdown => {}
+            () = finish_filtering_after(shutdown, &service) => {}
             () = accept(netconf, netconf::serve, &service, &admission, &mut sessions) => {}
             () = accept(restconf, restconf::serve, &service, &admission, &mut streams) => {}
             () = keep_time(&service, publisher_id, &mut collectors) => {}
@@ -190,17 +190,39 @@ async fn accept<S: Clone, F: Future<Output = Result<()>> + Send + 'static>(
     listener::accept(listener, admission, tasks, serve).await;
 }
 
-/// Ticks the publisher, and starts a sender for each new UDP-notif receiver. Never completes.
+/// Completes after `shutdown`, once the events that were published before it have been through their
+/// filters, or after a second.
+async fn finish_filtering_after(shutdown: impl Future<Output = ()>, service: &Service) {
+    shutdown.await;
+    let filtered = async {
+        while let Ok(true) = service.ask(Publisher::has_unfiltered_events).await {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+    };
+    _ = tokio::time::timeout(Duration::from_secs(1), filtered).await;
+}
+
+/// Ticks the publisher, runs its jobs, and starts a sender for each new UDP-notif receiver. Never completes.
 async fn keep_time(service: &Service, publisher_id: u32, senders: &mut JoinSet<()>) {
     const LONGEST: Duration = Duration::from_secs(1);
+    /// A user has at most two jobs at a time, so this many are enough for 32 users at their worst.
+    const JOBS: usize = 64;
     let clock = BlockingPool::new(1);
+    let workers = BlockingPool::new(JOBS);
     loop {
         let publisher = service.publisher.clone();
         let tick = move || (publisher.tick(Timestamp::now()), publisher.take_collectors());
-        let Some((next, collectors)) = clock.run(tick).await else {
+        let Some(((next, jobs), collectors)) = clock.run(tick).await else {
             tokio::time::sleep(LONGEST).await;
             continue;
         };
+        for job in jobs {
+            let publisher = service.publisher.clone();
+            let workers = workers.clone();
+            tokio::spawn(
+                async move { workers.run(move || publisher.run(job, &Timestamp::now)).await },
+            );
+        }
         while senders.try_join_next().is_some() {}
         for (target, receiver) in collectors {
             senders.spawn(udp::send(target, publisher_id, service.outlet(receiver)));

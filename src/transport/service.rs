@@ -1,6 +1,7 @@
 //! What every connection shares, and the bridge from async code to the publisher, which blocks.
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::watch;
@@ -9,6 +10,7 @@ use tokio::time::Instant;
 use super::authenticator::Authenticator;
 use super::pool::BlockingPool;
 use crate::publisher::{Batch, Receiver, RpcError, Tag};
+use crate::sync::lock;
 use crate::{Encoding, Publisher};
 
 pub(super) struct Service {
@@ -18,6 +20,8 @@ pub(super) struct Service {
     /// Apart from each other, so that a slow signer delays no reply, nor a slow source any event.
     requests: BlockingPool,
     signing: BlockingPool,
+    /// Each user who has logged in has threads of its own for requests, which may run costly filters.
+    users: Mutex<HashMap<String, BlockingPool>>,
 }
 
 impl Service {
@@ -28,17 +32,38 @@ impl Service {
             stopping: watch::Sender::new(false),
             requests: BlockingPool::new(8),
             signing: BlockingPool::new(8),
+            users: Mutex::default(),
         })
     }
 
-    /// Calls the publisher, which may wait for its lock, a source or the disk.
+    /// Calls the publisher, which may wait for its lock.
     pub async fn ask<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Publisher) -> T + Send + 'static,
     ) -> Result<T, RpcError> {
+        self.ask_on(&self.requests, work).await
+    }
+
+    /// The same for a user's request, which may also wait for a source, a filter or the disk.
+    pub async fn ask_for<T: Send + 'static>(
+        &self,
+        user: &str,
+        work: impl FnOnce(&Publisher) -> T + Send + 'static,
+    ) -> Result<T, RpcError> {
+        const THREADS_OF_A_USER: usize = 4;
+        let new_pool = || BlockingPool::new(THREADS_OF_A_USER);
+        let pool = lock(&self.users).entry(user.to_owned()).or_insert_with(new_pool).clone();
+        self.ask_on(&pool, work).await
+    }
+
+    async fn ask_on<T: Send + 'static>(
+        &self,
+        pool: &BlockingPool,
+        work: impl FnOnce(&Publisher) -> T + Send + 'static,
+    ) -> Result<T, RpcError> {
         let publisher = self.publisher.clone();
         let failed = || RpcError::new(Tag::OperationFailed, "the server failed on this request");
-        self.requests.run(move || work(&publisher)).await.ok_or_else(failed)
+        pool.run(move || work(&publisher)).await.ok_or_else(failed)
     }
 
     /// Completes once every subscriber's last message has been queued.
@@ -76,10 +101,12 @@ impl Outlet {
     pub async fn take(&mut self) -> Vec<(Encoding, Vec<u8>)> {
         const PAUSE: Duration = Duration::from_millis(250);
         let receiver = Arc::clone(&self.receiver);
-        let batch = self.signing.run(move || receiver.take()).await.unwrap_or_else(|| {
-            self.receiver.count_loss("the signer panicked");
-            Batch::default()
-        });
+        let asked = std::time::Instant::now();
+        let batch =
+            self.signing.run(move || receiver.take_since(asked)).await.unwrap_or_else(|| {
+                self.receiver.count_loss("the signer panicked");
+                Batch::default()
+            });
         self.retry = batch.is_blocked.then(|| Instant::now() + PAUSE);
         batch.messages
     }

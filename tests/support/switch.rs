@@ -9,11 +9,18 @@ pub struct Switched {
     pub key: SigningKey,
     pub broken: AtomicBool,
     pub calls: AtomicUsize,
+    /// How long each signature takes.
+    pub milliseconds: AtomicUsize,
 }
 
 impl Switched {
     pub fn new() -> Arc<Self> {
-        Arc::new(Self { key: super::key(), broken: false.into(), calls: 0.into() })
+        Arc::new(Self {
+            key: super::key(),
+            broken: false.into(),
+            calls: 0.into(),
+            milliseconds: 0.into(),
+        })
     }
 }
 
@@ -27,6 +34,7 @@ impl Signer for Switched {
             return Err(Error::new(ErrorKind::Signer, "the token is gone"));
         }
         self.calls.fetch_add(1, SeqCst);
+        std::thread::sleep(std::time::Duration::from_millis(self.milliseconds.load(SeqCst) as u64));
         self.key.sign(message)
     }
 

@@ -15,7 +15,7 @@ use crate::schema::{Data, DataNode, load_module};
 use crate::sync::lock;
 use crate::yang::context::Context;
 use crate::yang::data::DataTree;
-use crate::{DataSource, Error, ErrorKind, Profile, Publisher, PublisherBuilder, Result};
+use crate::{DataSource, Error, ErrorKind, Profile, Publisher, PublisherBuilder, Result, Wanted};
 
 const ROOT: &str = "ietf-tpm-remote-attestation:rats-support-structures";
 const CHALLENGE: &str = "ietf-tpm-remote-attestation:tpm20-challenge-response-attestation";
@@ -115,6 +115,14 @@ impl DataSource for Attester {
             load_module(context, name, features, Profile::default())?;
         }
         Ok(())
+    }
+
+    fn is_selective(&self) -> bool {
+        true
+    }
+
+    fn read_wanted(&self, wanted: &Wanted, tree: &mut DataTree<'_>) -> Result<()> {
+        if wanted.includes(&format!("/{ROOT}")) { self.read(tree) } else { Ok(()) }
     }
 
     fn read(&self, tree: &mut DataTree<'_>) -> Result<()> {

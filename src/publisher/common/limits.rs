@@ -12,18 +12,23 @@ pub struct PublisherLimits {
     /// Dynamic subscriptions; and apart from those, the receivers of configured ones: 1,024.
     /// The last sixteenth is kept for administrators.
     pub subscriptions: usize,
+    /// The filters of one user's dynamic subscriptions together, as `/subscriptions` shows them: 1 MiB.
+    pub filter_bytes: usize,
     /// The size of one request: 1 MiB.
     pub request_bytes: usize,
     /// The size of one notification, without its envelope: 4 MiB.
     pub notification_bytes: usize,
     /// The shortest period of a periodic subscription: 100 ms.
     pub shortest_period: Duration,
-    /// How often sources are read for on-change subscriptions: 1 s.
+    /// How often sources that do not report their changes are read for on-change subscriptions: 1 s.
     pub poll: Duration,
     /// The messages that wait for one receiver before its subscriptions are suspended: 1,024.
     pub queue_messages: usize,
     /// The bytes that wait for one receiver: 4 MiB. One message always fits.
     pub queue_bytes: usize,
+    /// How long a message may wait for a slow key: 5 s. A subscription whose next message would wait
+    /// longer is suspended. An event or periodic update that has waited twice as long is dropped.
+    pub queue_age: Duration,
     /// The events that each stream keeps for replay: 10,000.
     pub replay_events: usize,
     /// The size of those events as JSON: 8 MiB.
@@ -43,12 +48,14 @@ impl Default for PublisherLimits {
         Self {
             connections: 900,
             subscriptions: 1024,
+            filter_bytes: 1 << 20,
             request_bytes: 1 << 20,
             notification_bytes: 4 << 20,
             shortest_period: Duration::from_millis(100),
             poll: Duration::from_secs(1),
             queue_messages: 1024,
             queue_bytes: 4 << 20,
+            queue_age: Duration::from_secs(5),
             replay_events: 10_000,
             replay_bytes: 8 << 20,
             suspension_timeout: Duration::from_secs(600),

@@ -2,6 +2,7 @@
 
 use super::sources::lend_to_host;
 use crate::Result;
+use crate::publisher::filter::Wanted;
 use crate::schema::Data;
 use crate::yang::data::DataTree;
 
@@ -17,13 +18,22 @@ pub enum Reader<'a> {
 
 /// A host's access rules, such as NACM. They apply before any filter, and so before signing.
 ///
-/// The publisher is locked during these calls, so they must be quick and must not call it.
+/// The publisher is locked during `allows`, so that must be quick. Neither method may call the publisher.
+/// Several calls may run at once.
 pub trait AccessControl: Send + Sync {
     /// Removes from `data` what `reader` may not see. After an error the reader gets nothing.
     fn restrict(&self, reader: Reader<'_>, data: &mut DataTree<'_>) -> Result<()>;
 
     /// Whether `reader` gets this event from `stream`.
     fn allows(&self, reader: Reader<'_>, stream: &str, notification: &DataTree<'_>) -> bool;
+
+    /// Whether `restrict` judges each node by its path alone, as NACM does, and so works on any part of
+    /// the data. Only then are [selective](crate::DataSource::is_selective) sources read in part, and
+    /// those that report their changes not polled. Call
+    /// [`data_changed`](crate::Publisher::data_changed) when such rules change.
+    fn goes_by_path(&self) -> bool {
+        false
+    }
 }
 
 /// The host's rules, if it has any. Without them every reader sees everything.
@@ -38,6 +48,15 @@ impl Access {
 
     pub fn tells_readers_apart(&self) -> bool {
         self.rules.is_some()
+    }
+
+    pub fn goes_by_path(&self) -> bool {
+        self.rules.as_ref().is_none_or(|rules| rules.goes_by_path())
+    }
+
+    /// What must be read for the rules to judge what is `wanted`.
+    pub fn needs(&self, wanted: Wanted) -> Wanted {
+        if self.goes_by_path() { wanted } else { Wanted::everything() }
     }
 
     pub fn restrict(&self, reader: Reader<'_>, data: &mut Data) -> Result<()> {

@@ -7,18 +7,19 @@
 //! | `running.rs` | owns the running datastore and its lock |
 //! | `edit.rs` | applies an edit to a copy of it |
 //! | `stored.rs` | the file that keeps it |
-//! | `sources.rs` | the host's operational data; `interfaces.rs` is a source that comes built in |
+//! | `sources/` | the host's operational data and its changes, and a source that comes built in |
+//! | `round.rs` | shares one reading of the sources between users |
 //! | `access.rs` | the host's access rules |
 //! | `query.rs` | what a `get` selects |
-//! | `snapshot.rs` | what subscriptions select, all from one reading |
+//! | `snapshot.rs` | what one user's subscriptions select |
 //! | `diff.rs` | how two readings differ |
 
 mod access;
 mod diff;
 mod edit;
-mod interfaces;
 mod name;
 mod query;
+mod round;
 mod running;
 mod snapshot;
 mod sources;
@@ -30,10 +31,10 @@ pub(super) use diff::changes;
 pub(crate) use diff::resource;
 pub(crate) use edit::Operation;
 pub(super) use edit::{Edit, OperationOf};
-pub use interfaces::Interfaces;
 pub(crate) use name::Datastore;
 pub(crate) use query::Query;
-pub(super) use running::{FixedConfig, Running};
-pub(super) use snapshot::{Snapshot, Volatile};
-pub use sources::DataSource;
-pub(super) use sources::Sources;
+pub(super) use round::Round;
+pub(super) use running::{FixedConfig, Lock, Running};
+pub(super) use snapshot::{OwnData, Question, Selected, Snapshot, Volatile};
+pub use sources::{ChangeSender, DataSource, Interfaces};
+pub(super) use sources::{Changed, MOST_PUSHED, Sources};

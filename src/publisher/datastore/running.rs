@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use super::edit::{Edit, validate};
 use super::stored;
+use jiff::Timestamp;
+
 use crate::publisher::common::{RpcError, Tag, short_hex};
 use crate::schema::{Data, DataNode, Parse, Schema};
 use crate::{Carrier, Encoding, Error, ErrorKind, Result, Sids};
@@ -27,12 +29,18 @@ impl FixedConfig {
     }
 }
 
+/// The lock of RFC 6241 section 7.5.
+#[derive(Clone, Copy)]
+pub(crate) struct Lock {
+    pub session: u32,
+    pub since: Timestamp,
+}
+
 /// An edit takes two steps, [`prepare`](Self::prepare) and [`commit`](Self::commit), so that the
 /// subscriptions can refuse the result in between.
 pub(crate) struct Running {
     data: Data,
-    /// The NETCONF session that holds the lock.
-    locked_by: Option<u32>,
+    lock: Option<Lock>,
     /// The part of `data` that the host has fixed. It is not stored.
     fixed: Data,
     /// What clients had set before the host fixed the same entries. It stays in the file.
@@ -70,7 +78,7 @@ impl Running {
 
         let name = file.as_deref().unwrap_or(Path::new("the configuration")).display();
         validate(&mut data).map_err(|fault| Error::from(fault).about(name))?;
-        Ok(Self { data, locked_by: None, fixed, hidden, file, preferred_carrier })
+        Ok(Self { data, lock: None, fixed, hidden, file, preferred_carrier })
     }
 
     pub fn data(&self) -> &Data {
@@ -103,28 +111,36 @@ impl Running {
         }
     }
 
+    pub fn present_lock(&self) -> Option<Lock> {
+        self.lock
+    }
+
+    fn locked_by(&self) -> Option<u32> {
+        self.lock.map(|lock| lock.session)
+    }
+
     /// RFC 6241 section 7.5.
-    pub fn lock(&mut self, session: u32) -> Result<(), RpcError> {
-        if let Some(holder) = self.locked_by {
+    pub fn lock(&mut self, session: u32, now: Timestamp) -> Result<(), RpcError> {
+        if let Some(holder) = self.locked_by() {
             let refusal = RpcError::new(Tag::LockDenied, "the datastore is locked");
             return Err(refusal.with("session-id", holder));
         }
-        self.locked_by = Some(session);
+        self.lock = Some(Lock { session, since: now });
         Ok(())
     }
 
     /// RFC 6241 section 7.6.
     pub fn unlock(&mut self, session: u32) -> Result<(), RpcError> {
-        if self.locked_by != Some(session) {
+        if self.locked_by() != Some(session) {
             return Err(RpcError::new(Tag::OperationFailed, "this session holds no lock"));
         }
-        self.locked_by = None;
+        self.lock = None;
         Ok(())
     }
 
     /// Refuses an edit while a session other than `session` holds the lock.
     pub fn check_unlocked_for(&self, session: Option<u32>) -> Result<(), RpcError> {
-        match self.locked_by {
+        match self.locked_by() {
             Some(holder) if Some(holder) != session => {
                 Err(RpcError::new(Tag::InUse, format!("session {holder} has locked the datastore")))
             }

@@ -7,17 +7,21 @@
 //! | `subtree.rs` | matches subtree filters (RFC 6241 section 6) |
 //! | `shown.rs` | the form of a subtree filter that is safe to show to other clients |
 //! | `xpath/guard.rs` | which XPath expressions, and so which functions, are allowed |
-//! | `xpath/reach.rs` | which modules and top-level nodes an expression can reach |
+//! | `xpath/reach.rs` | which modules an expression can reach |
+//! | `wanted/` | what a filter needs to have read |
 
 mod shown;
 mod subtree;
+mod wanted;
 mod xpath;
 
 pub(super) use self::shown::safe_copy;
 use self::subtree::Pattern;
+pub(crate) use self::wanted::Branch;
+pub use self::wanted::Wanted;
 use super::common::RpcError;
 use crate::error::printable;
-use crate::schema::{Data, DataNode, Fault};
+use crate::schema::{Data, DataNode, Fault, Schema};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Filter {
@@ -104,12 +108,12 @@ impl Filter {
         }
     }
 
-    /// False only if the top-level node `name` can have no effect on the result.
-    pub fn may_read(&self, name: &str) -> bool {
+    /// The data that the result depends on.
+    pub fn wanted(&self, schema: &Schema) -> Wanted {
         match self {
-            Self::All => true,
-            Self::XPath(expression) => xpath::may_read(expression, name),
-            Self::Subtree(patterns) => patterns.iter().any(|pattern| pattern.name() == name),
+            Self::All => Wanted::everything(),
+            Self::XPath(expression) => Wanted::of_xpath(expression, schema),
+            Self::Subtree(patterns) => Wanted::of_subtree(patterns, schema),
         }
     }
 

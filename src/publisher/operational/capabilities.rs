@@ -2,11 +2,10 @@
 
 use crate::Result;
 use crate::publisher::common::TreeWriter;
-use crate::publisher::datastore::{Datastore, Running};
+use crate::publisher::common::own_nodes::{CAPABILITIES, COUNTERS};
+use crate::publisher::datastore::Datastore;
 use crate::publisher::shared::Shared;
 use crate::schema::Data;
-
-pub(super) const COUNTERS: &str = "/yang-provenance-publisher:counters";
 
 /// The publisher's own counters. Were their changes reported, each update would cause the next.
 pub(crate) const VOLATILE: [&str; 3] = [
@@ -19,13 +18,12 @@ pub(crate) const VOLATILE: [&str; 3] = [
 pub(super) fn add_system_capabilities(
     mut data: Data,
     shared: &Shared,
-    running: &Running,
+    is_signing: bool,
 ) -> Result<Data> {
-    const ROOT: &str = "/ietf-system-capabilities:system-capabilities";
     const SUBSCRIPTION: &str = "ietf-notification-capabilities:subscription-capabilities";
     data.lend(|tree| shared.plugin.advertise(tree)).transpose()?;
 
-    let mut out = TreeWriter::extending(data, format!("{ROOT}/{SUBSCRIPTION}"));
+    let mut out = TreeWriter::extending(data, format!("{CAPABILITIES}/{SUBSCRIPTION}"));
     out.set("periodic-notifications-supported", "config-changes state-changes")?;
     out.set("minimum-update-period", shared.limits.shortest_centiseconds())?;
     out.set("on-change-supported", "config-changes state-changes")?;
@@ -33,13 +31,13 @@ pub(super) fn add_system_capabilities(
     out.set("supported-excluded-change-type", "all")?;
     out.set("ietf-yp-observation:yang-push-observation-time-supported", true)?;
     // The plugin has a key, but a client has turned off the header that carries its signatures.
-    if running.carrier().is_none() {
+    if !is_signing {
         let metadata = "ietf-yp-notification:notification-metadata/metadata";
         out.set(&format!("{metadata}/ietf-yp-provenance:notification-provenance"), false)?;
     }
 
     let datastore = Datastore::Operational.identity();
-    out.move_to(format!("{ROOT}/datastore-capabilities[datastore='{datastore}']"));
+    out.move_to(format!("{CAPABILITIES}/datastore-capabilities[datastore='{datastore}']"));
     // The publisher's own module says so itself, and clients need not have it to read this tree.
     let volatile = shared.sources.volatile().iter().filter(|path| *path != COUNTERS);
     for (number, path) in (1..).zip(volatile) {

@@ -1,14 +1,20 @@
-//! The publisher's own operational data. It only reads the other parts.
+//! The publisher's own operational data. Plain values are copied under the lock, and the tree is built
+//! from them without it.
 
 mod capabilities;
 mod monitoring;
 mod subscriptions;
 
+use std::sync::Arc;
+
 use jiff::Timestamp;
 
 pub(super) use self::capabilities::{VOLATILE, netconf_capabilities};
-use super::common::TreeWriter;
-use super::datastore::Running;
+use self::monitoring::NetconfState;
+use self::subscriptions::{StreamStatus, SubscriptionStatus};
+use super::common::{TreeWriter, own_nodes as node};
+use super::datastore::{Datastore, OwnData, Running};
+use super::filter::Wanted;
 use super::session::Sessions;
 use super::shared::Shared;
 use super::subscription::Subscriptions;
@@ -16,49 +22,121 @@ use crate::Result;
 use crate::schema::Data;
 
 /// All that the publisher reports on.
-pub(super) struct OwnState<'a> {
-    pub shared: &'a Shared,
+pub(super) struct Parts<'a> {
+    pub shared: &'a Arc<Shared>,
     pub running: &'a Running,
     pub subscriptions: &'a Subscriptions,
     pub sessions: &'a Sessions,
 }
 
-impl OwnState<'_> {
-    /// Adds to the sources' `data` each of the publisher's top-level nodes that is wanted.
-    pub fn add_to(
-        &self,
-        mut data: Data,
-        is_wanted: &dyn Fn(&str) -> bool,
-        now: Timestamp,
-    ) -> Result<Data> {
-        if is_wanted("yang-library") || is_wanted("modules-state") {
-            data.merge(capabilities::yang_library(self.shared)?)?;
+/// Which of the publisher's own data is needed.
+#[derive(Default)]
+pub(crate) struct Needs {
+    running: bool,
+    /// Of [`node::ALL`].
+    nodes: Vec<&'static str>,
+}
+
+impl Needs {
+    pub fn of(datastore: Datastore, wanted: &Wanted) -> Self {
+        let mut needs = Self::default();
+        needs.add(datastore, wanted);
+        needs
+    }
+
+    pub fn add(&mut self, datastore: Datastore, wanted: &Wanted) {
+        if datastore == Datastore::Running {
+            self.running = true;
+            return;
         }
-        if is_wanted("system-capabilities") {
-            data = capabilities::add_system_capabilities(data, self.shared, self.running)?;
+        for path in node::ALL {
+            if !self.has(path) && wanted.includes(path) {
+                self.nodes.push(path);
+            }
         }
-        // The configuration in use is part of the operational datastore (RFC 8342 section 5.3).
-        let wants_config =
-            ["subscriptions", "filters", "rats-support-structures"].into_iter().any(is_wanted);
-        if wants_config {
-            data.merge(self.running.data().copy()?)?;
+    }
+
+    fn has(&self, path: &str) -> bool {
+        self.nodes.contains(&path)
+    }
+
+    /// The configuration in use is part of the operational datastore (RFC 8342 section 5.3).
+    fn has_config(&self) -> bool {
+        self.has(node::SUBSCRIPTIONS) || self.has(node::FILTERS) || self.has(node::ATTESTATION)
+    }
+}
+
+/// What was needed of the publisher's state at one moment.
+pub(crate) struct OwnState {
+    shared: Arc<Shared>,
+    needs: Needs,
+    time: Timestamp,
+    running: Result<Data>,
+    is_signing: bool,
+    subscriptions: Vec<SubscriptionStatus>,
+    streams: Vec<StreamStatus>,
+    netconf: Option<NetconfState>,
+}
+
+impl OwnState {
+    pub(super) fn capture(parts: &Parts<'_>, needs: Needs, now: Timestamp) -> Self {
+        let mut state = Self {
+            shared: Arc::clone(parts.shared),
+            time: now,
+            running: Ok(Data::new(&parts.shared.schema)),
+            is_signing: needs.has(node::CAPABILITIES) && parts.running.carrier().is_some(),
+            subscriptions: Vec::new(),
+            streams: Vec::new(),
+            netconf: None,
+            needs,
+        };
+        if state.needs.running || state.needs.has_config() {
+            state.running = parts.running.data().copy().map_err(Into::into);
+        }
+        if state.needs.has(node::SUBSCRIPTIONS) {
+            state.subscriptions = SubscriptionStatus::of_all(parts.subscriptions);
+        }
+        if state.needs.has(node::STREAMS) {
+            state.streams = StreamStatus::of_all(parts.subscriptions);
+        }
+        if state.needs.has(node::NETCONF_STATE) {
+            state.netconf = Some(NetconfState::capture(parts.sessions, parts.running));
+        }
+        state
+    }
+}
+
+impl OwnData for OwnState {
+    fn running(&self) -> Result<Data> {
+        Ok(self.running.as_ref().map_err(Clone::clone)?.copy()?)
+    }
+
+    fn add_to(&self, mut data: Data) -> Result<Data> {
+        let shared = &*self.shared;
+        if self.needs.has(node::LIBRARY) || self.needs.has(node::OLD_LIBRARY) {
+            data.merge(capabilities::yang_library(shared)?)?;
+        }
+        if self.needs.has(node::CAPABILITIES) {
+            data = capabilities::add_system_capabilities(data, shared, self.is_signing)?;
+        }
+        if self.needs.has_config() {
+            data.merge(self.running()?)?;
         }
         let mut out = TreeWriter::extending(data, "");
-        if wants_config {
-            subscriptions::write_configured(&mut out, self.running, self.subscriptions, now)?;
-            subscriptions::write_receivers(&mut out, self.subscriptions)?;
+        if self.needs.has(node::SUBSCRIPTIONS) {
+            let running = self.running.as_ref().map_err(Clone::clone)?;
+            subscriptions::write_configured(&mut out, running, &self.subscriptions, self.time)?;
+            subscriptions::write_receivers(&mut out, &self.subscriptions)?;
         }
-        if is_wanted("streams") {
-            subscriptions::write_streams(&mut out, self.subscriptions, &self.shared.limits)?;
+        subscriptions::write_streams(&mut out, &self.streams, &shared.limits)?;
+        if let Some(netconf) = &self.netconf {
+            netconf.write(&mut out, shared)?;
         }
-        if is_wanted("netconf-state") {
-            monitoring::write_netconf_state(&mut out, self.shared, self.sessions)?;
-        }
-        if is_wanted("restconf-state") {
+        if self.needs.has(node::RESTCONF_STATE) {
             monitoring::write_restconf_state(&mut out)?;
         }
-        if is_wanted("counters") {
-            monitoring::write_counters(&mut out, self.shared)?;
+        if self.needs.has(node::COUNTERS) {
+            monitoring::write_counters(&mut out, shared)?;
         }
         Ok(out.finish())
     }

@@ -2,7 +2,9 @@
 //!
 //! Messages are numbered and signed only as they leave. So each receiver sees its own numbers
 //! without gaps, and a failing signer loses nothing: the message waits at the head of the queue.
+//! The queue is bounded by its size, and by the time that the key will take to sign it.
 
+mod pace;
 mod queue;
 mod signing;
 
@@ -13,8 +15,9 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
 
-use self::queue::Queue;
-pub(super) use self::queue::{MessageKind, Outgoing};
+use self::pace::Pace;
+pub(super) use self::queue::{MessageKind, Outgoing, Pacing};
+use self::queue::{Queue, Queued};
 use self::signing::{MessageSigner, is_fault_of_message};
 use super::shared::{Shared, Signals};
 use crate::Encoding;
@@ -33,10 +36,43 @@ pub(crate) struct Receiver {
 
 struct State {
     queue: Queue,
+    pace: Pace,
+    /// How many records were dropped because they had waited too long for the key.
+    expired: u64,
     is_closed: bool,
+    /// When the publisher stops: the time by which each subscription's last word must be signed.
+    deadline: Option<Instant>,
     signer_is_failing: bool,
     /// A subscription has found no room, and waits to hear that there is some.
     is_awaited: bool,
+}
+
+impl State {
+    fn has_room(&self) -> bool {
+        self.queue.has_room_for_record() && self.pace.is_in_time(self.queue.len())
+    }
+
+    fn has_drained(&self) -> bool {
+        self.queue.is_below_half() && self.pace.is_in_time(self.queue.len().saturating_mul(2))
+    }
+
+    /// Why the oldest message must not be sent, if it must not.
+    fn why_too_late(&self) -> Option<&'static str> {
+        let Queued { message, since } = self.queue.oldest()?;
+        let time_needed = self.pace.time_for(self.queue.len());
+        let time_left =
+            self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        match message.kind {
+            MessageKind::LastWord => None,
+            _ if time_left.is_some_and(|left| left < time_needed) => {
+                Some("the key could not sign it before the publisher stopped")
+            }
+            MessageKind::Record { pacing: Pacing::Live, .. } if self.pace.has_expired(*since) => {
+                Some("it waited too long for the key")
+            }
+            _ => None,
+        }
+    }
 }
 
 /// Wire bytes for a transport to frame and send.
@@ -51,7 +87,10 @@ impl Receiver {
     pub(super) fn new(shared: &Shared) -> Arc<Self> {
         let state = State {
             queue: Queue::new(&shared.limits),
+            pace: Pace::new(shared.limits.queue_age),
+            expired: 0,
             is_closed: false,
+            deadline: None,
             signer_is_failing: false,
             is_awaited: false,
         };
@@ -68,17 +107,17 @@ impl Receiver {
 
     /// Whether another record may be queued. If not, the publisher is woken once it may.
     pub(super) fn has_room(&self) -> bool {
-        self.check_or_await(Queue::has_room_for_record)
+        self.check_or_await(State::has_room)
     }
 
     /// The same for a queue that is down to half, which keeps a subscription from flapping.
     pub(super) fn has_drained(&self) -> bool {
-        self.check_or_await(Queue::is_below_half)
+        self.check_or_await(State::has_drained)
     }
 
-    fn check_or_await(&self, has_room: fn(&Queue) -> bool) -> bool {
+    fn check_or_await(&self, has_room: fn(&State) -> bool) -> bool {
         let mut state = lock(&self.state);
-        if state.signer_is_failing || !has_room(&state.queue) {
+        if state.signer_is_failing || !has_room(&state) {
             state.is_awaited = true;
             return false;
         }
@@ -89,6 +128,17 @@ impl Receiver {
         lock(&self.state).signer_is_failing
     }
 
+    /// Whether the key is what holds the queue up, and not the reader.
+    pub(super) fn waits_for_key(&self) -> bool {
+        let state = lock(&self.state);
+        state.signer_is_failing || !state.pace.is_in_time(state.queue.len())
+    }
+
+    /// It grows whenever a record is dropped for its age.
+    pub(super) fn expired(&self) -> u64 {
+        lock(&self.state).expired
+    }
+
     /// Queues a message. If the queue overflows, the oldest goes and leaves a gap.
     pub(super) fn push(&self, message: Outgoing) {
         let mut state = lock(&self.state);
@@ -97,7 +147,8 @@ impl Receiver {
             state.queue.skip_number();
             self.count_loss("its queue overflowed");
         }
-        state.queue.push(message);
+        let since = state.pace.clock();
+        state.queue.push(Queued { message, since });
         self.has_news.notify_one();
     }
 
@@ -128,6 +179,11 @@ impl Receiver {
         self.has_news.notify_one();
     }
 
+    /// Has the key leave out what would keep the subscriptions' last words from leaving within `time`.
+    pub(super) fn hurry(&self, time: Duration) {
+        lock(&self.state).deadline = Instant::now().checked_add(time);
+    }
+
     pub fn is_closed(&self) -> bool {
         lock(&self.state).is_closed
     }
@@ -155,35 +211,57 @@ impl Receiver {
         }
     }
 
-    /// Signs the next few messages. This blocks for as long as the signer does, and one receiver
-    /// has one caller at a time.
+    #[cfg(test)]
     pub fn take(&self) -> Batch {
+        self.take_since(Instant::now())
+    }
+
+    /// Signs the next few messages. This blocks for as long as the signer does, and one receiver
+    /// has one caller at a time. `asked` is when that began to wait for its turn at the key.
+    pub fn take_since(&self, asked: Instant) -> Batch {
         const MOST_BYTES: usize = 64 << 10;
         const LONGEST: Duration = Duration::from_millis(2);
         let started = Instant::now();
         let mut batch = Batch::default();
         let mut bytes = 0;
         while bytes == 0 || (bytes < MOST_BYTES && started.elapsed() < LONGEST) {
-            let next = lock(&self.state).queue.pop_numbered();
-            let Some((message, number)) = next else { break };
-            match self.signer.wire_bytes(&message, number) {
+            let Some((queued, number)) = self.next_in_time() else { break };
+            match self.signer.wire_bytes(&queued.message, number) {
                 Ok(wire) => {
                     bytes += wire.len();
-                    batch.messages.push((message.printed.notification.encoding(), wire));
-                    if let MessageKind::Record(sent) = &message.kind {
+                    batch.messages.push((queued.message.printed.notification.encoding(), wire));
+                    if let MessageKind::Record { sent, .. } = &queued.message.kind {
                         sent.fetch_add(1, Ordering::Relaxed);
                     }
                 }
                 Err(error) if is_fault_of_message(&error) => self.count_loss(error),
                 Err(_) => {
-                    lock(&self.state).queue.put_back(message);
+                    lock(&self.state).queue.put_back(queued);
                     batch.is_blocked = true;
                     break;
                 }
             }
         }
+        if !batch.is_blocked {
+            let mut state = lock(&self.state);
+            // A batch that emptied the queue could have had more messages for the same wait.
+            let since = if state.queue.is_empty() { started } else { asked };
+            state.pace.note(since.elapsed(), batch.messages.len());
+        }
         self.wake_publisher_after(&batch);
         batch
+    }
+
+    /// The next message with its number. Those that are too late are dropped, and leave a gap.
+    fn next_in_time(&self) -> Option<(Queued, u32)> {
+        let mut state = lock(&self.state);
+        while let Some(why) = state.why_too_late() {
+            state.queue.pop_numbered();
+            state.expired += 1;
+            self.count_loss(why);
+            self.signals.wake();
+        }
+        state.queue.pop_numbered()
     }
 
     /// Subscriptions are suspended and resumed in a tick, so one is asked for when either is due.
@@ -192,7 +270,7 @@ impl Receiver {
         if state.signer_is_failing != batch.is_blocked {
             state.signer_is_failing = batch.is_blocked;
             self.signals.wake();
-        } else if state.is_awaited && !batch.is_blocked && state.queue.is_below_half() {
+        } else if state.is_awaited && !batch.is_blocked && state.has_drained() {
             state.is_awaited = false;
             self.signals.wake();
         }

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
+use std::time::Duration;
 
 use crate::Carrier;
 use crate::publisher::common::{Printed, PublisherLimits};
@@ -24,12 +25,33 @@ pub(crate) struct Outgoing {
 
 pub(crate) enum MessageKind {
     /// An event or update record, with its subscription's count of those that were sent.
-    Record(Arc<AtomicU64>),
+    Record {
+        sent: Arc<AtomicU64>,
+        pacing: Pacing,
+    },
     StateChange,
+    /// The state change that ends a subscription.
+    LastWord,
+}
+
+/// What becomes of a record that has waited too long for the key.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Pacing {
+    /// It is dropped, as what follows it is during the suspension.
+    Live,
+    /// It is sent, because a replay or a series of patches must be whole.
+    Kept,
+}
+
+/// A message in the queue.
+pub(super) struct Queued {
+    pub message: Outgoing,
+    /// On the clock of `Pace`.
+    pub since: Duration,
 }
 
 pub(super) struct Queue {
-    messages: VecDeque<Outgoing>,
+    messages: VecDeque<Queued>,
     /// The number and size of the records among them, which are what needs room.
     records: usize,
     record_bytes: usize,
@@ -68,35 +90,43 @@ impl Queue {
         self.messages.len() >= self.most_records.saturating_add(MOST_STATE_CHANGES)
     }
 
-    pub fn push(&mut self, message: Outgoing) {
-        self.count_in(&message);
-        self.messages.push_back(message);
+    pub fn len(&self) -> usize {
+        self.messages.len()
+    }
+
+    pub fn oldest(&self) -> Option<&Queued> {
+        self.messages.front()
+    }
+
+    pub fn push(&mut self, queued: Queued) {
+        self.count_in(&queued.message);
+        self.messages.push_back(queued);
     }
 
     /// Takes the oldest message, without using up a number.
-    pub fn pop(&mut self) -> Option<Outgoing> {
-        let message = self.messages.pop_front()?;
-        if let MessageKind::Record(_) = message.kind {
+    pub fn pop(&mut self) -> Option<Queued> {
+        let queued = self.messages.pop_front()?;
+        if let MessageKind::Record { .. } = queued.message.kind {
             self.records -= 1;
-            self.record_bytes -= message.printed.size;
+            self.record_bytes -= queued.message.printed.size;
         }
-        Some(message)
+        Some(queued)
     }
 
     /// Takes the oldest message with its number. One that is not signed uses up none.
-    pub fn pop_numbered(&mut self) -> Option<(Outgoing, u32)> {
-        let message = self.pop()?;
-        if message.carrier.is_some() {
+    pub fn pop_numbered(&mut self) -> Option<(Queued, u32)> {
+        let queued = self.pop()?;
+        if queued.message.carrier.is_some() {
             self.skip_number();
         }
-        Some((message, self.last_number))
+        Some((queued, self.last_number))
     }
 
     /// Undoes [`pop_numbered`](Self::pop_numbered), for a message that could not be signed.
-    pub fn put_back(&mut self, message: Outgoing) {
+    pub fn put_back(&mut self, queued: Queued) {
         self.last_number = self.last_number.wrapping_sub(1);
-        self.count_in(&message);
-        self.messages.push_front(message);
+        self.count_in(&queued.message);
+        self.messages.push_front(queued);
     }
 
     /// Uses up a number. With no message for it, the receiver sees a gap.
@@ -106,16 +136,16 @@ impl Queue {
 
     pub fn remove_subscription(&mut self, id: u32) {
         for _ in 0..self.messages.len() {
-            if let Some(message) = self.pop()
-                && message.subscription != id
+            if let Some(queued) = self.pop()
+                && queued.message.subscription != id
             {
-                self.push(message);
+                self.push(queued);
             }
         }
     }
 
     fn count_in(&mut self, message: &Outgoing) {
-        if let MessageKind::Record(_) = message.kind {
+        if let MessageKind::Record { .. } = message.kind {
             self.records += 1;
             self.record_bytes += message.printed.size;
         }

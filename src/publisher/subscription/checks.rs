@@ -2,17 +2,16 @@
 
 use jiff::Timestamp;
 
-use super::table::Subscriptions;
 use super::terms::{StreamTarget, Target, Terms};
 use crate::error::printable;
 use crate::publisher::common::{Reason, RpcError, SUBSCRIBED_NOTIFICATIONS, TreeWriter};
-use crate::publisher::datastore::{Reader, Snapshot, Volatile};
+use crate::publisher::datastore::{Question, Reader, Snapshot, Volatile};
 use crate::publisher::filter::Filter;
 use crate::publisher::shared::Shared;
 use crate::schema::Data;
 
 /// For a request. Configuration may outlive its times.
-pub(super) fn check_times(terms: &Terms, now: Timestamp) -> Result<(), RpcError> {
+pub(crate) fn check_times(terms: &Terms, now: Timestamp) -> Result<(), RpcError> {
     let replay_start = terms.stream().and_then(|stream| stream.replay_start_time);
     if replay_start.is_some_and(|start| start >= now) {
         return Err(RpcError::invalid("replay-start-time must be in the past"));
@@ -24,15 +23,11 @@ pub(super) fn check_times(terms: &Terms, now: Timestamp) -> Result<(), RpcError>
 }
 
 /// The checks that need neither the time nor the sources' data, and so also suit configuration.
-pub(super) fn check_terms(
-    terms: &Terms,
-    subscriptions: &Subscriptions,
-    running: &Data,
-) -> Result<(), RpcError> {
-    check_period(terms, subscriptions.shared())?;
-    check_safe_to_show(terms, subscriptions.shared())?;
+pub(crate) fn check_terms(terms: &Terms, shared: &Shared, running: &Data) -> Result<(), RpcError> {
+    check_period(terms, shared)?;
+    check_safe_to_show(terms, shared)?;
     if let Some(stream) = terms.stream() {
-        check_stream(stream, subscriptions)?;
+        check_stream(stream, shared)?;
     }
     check_xpath_evaluates(terms, running)
 }
@@ -57,12 +52,12 @@ fn check_safe_to_show(terms: &Terms, shared: &Shared) -> Result<(), RpcError> {
     shared.printer.check_safe_to_show(&entry.finish())
 }
 
-fn check_stream(target: &StreamTarget, subscriptions: &Subscriptions) -> Result<(), RpcError> {
-    if !subscriptions.streams().contains_key(&target.name) {
+fn check_stream(target: &StreamTarget, shared: &Shared) -> Result<(), RpcError> {
+    if !shared.stream_names.contains(&target.name) {
         let message = format!("no stream is named \"{}\"", printable(&target.name));
         return Err(RpcError::because(Reason::StreamUnavailable, message));
     }
-    if target.replay_start_time.is_some() && subscriptions.shared().limits.replay_events == 0 {
+    if target.replay_start_time.is_some() && shared.limits.replay_events == 0 {
         return Err(RpcError::because(Reason::ReplayUnsupported, "this publisher keeps no events"));
     }
     Ok(())
@@ -90,14 +85,21 @@ pub(crate) fn check_first_update(
     shared: &Shared,
 ) -> Result<(), RpcError> {
     let Some(datastore) = terms.datastore() else { return Ok(()) };
-    let selected = snapshot
-        .select(datastore, terms.filter(), reader, Volatile::Included)
-        .map_err(RpcError::bad_filter)?;
+    let question = Question {
+        datastore,
+        filter: terms.filter(),
+        wanted: terms.selection.wanted(&shared.schema),
+        reader,
+        volatile: Volatile::Included,
+    };
+    // If a source fails, that is no fault of the filter's.
+    snapshot.check_readable(question)?;
+    let selected = snapshot.select(question).map_err(RpcError::bad_filter)?.data;
     let Target::OnChange(on_change) = &terms.target else {
         let size = shared.printer.size_of(&selected, terms.encoding)?;
         return check_size(size, Reason::UpdateTooBig, shared);
     };
-    let reported = snapshot.select(datastore, terms.filter(), reader, Volatile::LeftOut)?;
+    let reported = snapshot.select(Question { volatile: Volatile::LeftOut, ..question })?.data;
     if reported.root().is_none() && selected.root().is_some() {
         let message =
             "the filter selects only nodes, such as counters, whose changes are not reported";

@@ -1,23 +1,22 @@
 //! The operations on dynamic subscriptions (RFC 8639 section 2.4, RFC 8641 section 4.4, RFC 5277).
 //!
-//! Establishing and modifying each take two calls. The first gives the terms that were asked for.
-//! The engine tries those on the data, and the second then makes them take effect.
+//! Establishing and modifying take several calls, because the filter is read and tried without the lock.
+//! `operations.rs` makes them in their order.
 
 use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::checks::{check_terms, check_times};
 use super::lifecycle::{Destination, Origin, State, StateChange, Subscription};
 use super::table::{Key, Subscriptions};
-use super::terms::Terms;
+use super::terms::{Selection, Terms};
 use crate::Encoding;
 use crate::publisher::common::{
     Caller, Channel, Reason, Reply, RpcError, Tag, date_and_time, number_in,
 };
 use crate::publisher::datastore::Running;
 use crate::publisher::receiver::Receiver;
-use crate::schema::DataNode;
+use crate::schema::{Data, DataNode};
 
 /// One RPC or action.
 pub(crate) struct Request<'a> {
@@ -29,23 +28,58 @@ pub(crate) struct Request<'a> {
     pub now: Timestamp,
 }
 
-/// The terms of `establish-subscription`, if the caller may have them.
-pub(crate) fn requested_terms(
-    subscriptions: &Subscriptions,
-    request: &Request<'_>,
-    running: &Running,
-) -> Result<Terms, RpcError> {
+/// The terms of `establish-subscription`. Named filters are in `running`. This needs no lock.
+pub(crate) fn requested_terms(request: &Request<'_>, running: &Data) -> Result<Terms, RpcError> {
     let default_encoding = match request.caller.channel {
         Channel::Netconf(_) => Encoding::Xml,
         Channel::Restconf { encoding, .. } => encoding,
     };
-    let terms = Terms::read(request.input, running.data(), default_encoding)?;
+    let terms = Terms::read(request.input, running, default_encoding)?;
     check_encoding(terms.encoding, &request.caller.channel)?;
+    Ok(terms)
+}
+
+/// Whether the caller may have one more subscription, with these terms.
+pub(crate) fn check_room(
+    subscriptions: &Subscriptions,
+    request: &Request<'_>,
+    terms: &Terms,
+) -> Result<(), RpcError> {
     check_session_is_free(subscriptions, request)?;
     check_capacity(subscriptions, request.caller)?;
-    check_times(&terms, request.now)?;
-    check_terms(&terms, subscriptions, running.data())?;
-    Ok(terms)
+    check_filter_quota(subscriptions, request.caller, terms, None)
+}
+
+/// Others are shown a user's filters in `/subscriptions`, which must not outgrow a notification.
+/// `replaced` is the id of the subscription that the terms are for, if it exists.
+fn check_filter_quota(
+    subscriptions: &Subscriptions,
+    caller: &Caller,
+    terms: &Terms,
+    replaced: Option<u32>,
+) -> Result<(), RpcError> {
+    let others = subscriptions
+        .iter()
+        .filter(|other| other.user() == Some(&caller.user) && Some(other.id()) != replaced);
+    let used: usize = others.map(|other| other.terms().selection.size()).sum();
+    let most = subscriptions.shared().limits.filter_bytes;
+    if used + terms.selection.size() > most {
+        let message =
+            format!("the filters of one user's subscriptions have at most {most} bytes together");
+        return Err(RpcError::because(Reason::InsufficientResources, message));
+    }
+    Ok(())
+}
+
+/// A named filter may have been edited while the lock was not held.
+fn refresh_named_filter(terms: &mut Terms, running: &Running) -> Result<(), RpcError> {
+    if let Some(name) = terms.selection.name() {
+        let present = Selection::named(name, terms.target.kind(), running.data())?;
+        if present != terms.selection {
+            terms.selection = present;
+        }
+    }
+    Ok(())
 }
 
 fn check_encoding(encoding: Encoding, channel: &Channel) -> Result<(), RpcError> {
@@ -91,10 +125,11 @@ pub(crate) fn establish(
     subscriptions: &mut Subscriptions,
     request: &Request<'_>,
     id: u32,
-    terms: Terms,
+    mut terms: Terms,
     receiver: Arc<Receiver>,
     running: &Running,
 ) -> Result<Reply, RpcError> {
+    refresh_named_filter(&mut terms, running)?;
     let mut output = vec![("id", id.to_string())];
     if let Some(time) = revised_replay_start(subscriptions, &terms) {
         output.push(("replay-start-time-revision", date_and_time(time)));
@@ -171,30 +206,30 @@ fn find_own<'s>(
         .ok_or_else(|| RpcError::because(reason, "you have no dynamic subscription with this id"))
 }
 
-/// The subscription that `modify-subscription` names, and the terms that it asks for.
-pub(crate) fn modified_terms(
+/// The present terms of the subscription that `modify-subscription` names.
+pub(crate) fn terms_to_modify(
     subscriptions: &Subscriptions,
     request: &Request<'_>,
-    running: &Running,
-) -> Result<(Key, Terms), RpcError> {
-    let (key, subscription) = find_own(subscriptions, request, Reason::NoSuchSubscription)?;
-    let terms = subscription.terms().modified(request.input, running.data())?;
-    check_times(&terms, request.now)?;
-    check_terms(&terms, subscriptions, running.data())?;
-    Ok((key, terms))
+) -> Result<Arc<Terms>, RpcError> {
+    let (_, subscription) = find_own(subscriptions, request, Reason::NoSuchSubscription)?;
+    Ok(Arc::clone(subscription.terms()))
 }
 
 pub(crate) fn modify(
     subscriptions: &mut Subscriptions,
     request: &Request<'_>,
-    key: Key,
-    terms: Terms,
-) {
+    mut terms: Terms,
+    running: &Running,
+) -> Result<Reply, RpcError> {
+    let (key, subscription) = find_own(subscriptions, request, Reason::NoSuchSubscription)?;
+    check_filter_quota(subscriptions, request.caller, &terms, Some(subscription.id()))?;
+    refresh_named_filter(&mut terms, running)?;
     subscriptions.change_terms(key, terms);
     // On RESTCONF the reply takes another connection, so the change is marked in the stream.
     if request.caller.session().is_none() {
         subscriptions.report(key, StateChange::Modified, request.now);
     }
+    Ok(Reply::Ok)
 }
 
 pub(crate) fn delete(

@@ -10,9 +10,9 @@ use crate::publisher::common::{
     Caller, Channel, Printed, Reason, SUBSCRIBED_NOTIFICATIONS, TreeWriter, after,
 };
 use crate::publisher::datastore::Reader;
+pub(super) use crate::publisher::receiver::Pacing;
 use crate::publisher::receiver::{MessageKind, Outgoing, Receiver};
 use crate::publisher::shared::Shared;
-use crate::schema::Data;
 use crate::{Carrier, Result};
 
 /// How a subscription was made, and for whom.
@@ -23,6 +23,23 @@ pub(crate) enum Origin {
     Rfc5277 { caller: Caller },
     /// One receiver of an entry in `/subscriptions`. Each runs as a subscription of its own.
     Configured { receiver_name: String, instance: String },
+}
+
+impl Origin {
+    /// Whom the access rules are applied for.
+    pub fn reader(&self) -> Reader<'_> {
+        match self {
+            Self::Dynamic { caller, .. } | Self::Rfc5277 { caller } => Reader::User(&caller.user),
+            Self::Configured { instance, .. } => Reader::Receiver(instance),
+        }
+    }
+
+    fn caller(&self) -> Option<&Caller> {
+        match self {
+            Self::Dynamic { caller, .. } | Self::Rfc5277 { caller } => Some(caller),
+            Self::Configured { .. } => None,
+        }
+    }
 }
 
 /// Where a subscription's messages go, and in which form.
@@ -52,6 +69,7 @@ pub(crate) enum State {
 /// What ends a suspension.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Remedy {
+    /// The next record that can be made and queued.
     RecordFits,
     ReceiverCatchesUp,
 }
@@ -95,13 +113,15 @@ impl StateChange {
 pub(crate) struct Subscription {
     shared: Arc<Shared>,
     id: u32,
-    origin: Origin,
-    terms: Terms,
+    origin: Arc<Origin>,
+    terms: Arc<Terms>,
     destination: Destination,
     state: State,
     /// Records are counted as sent by the receiver, once they have left.
     sent: Arc<AtomicU64>,
     excluded: u64,
+    /// How many of its receiver's records had expired when it last looked.
+    expired: u64,
 }
 
 /// What others may ask of a subscription.
@@ -110,7 +130,7 @@ impl Subscription {
         self.id
     }
 
-    pub fn terms(&self) -> &Terms {
+    pub fn terms(&self) -> &Arc<Terms> {
         &self.terms
     }
 
@@ -124,44 +144,48 @@ impl Subscription {
 
     /// The receiver's name in `/subscriptions`.
     pub fn receiver_name(&self) -> &str {
-        match &self.origin {
+        match &*self.origin {
             Origin::Dynamic { caller, .. } | Origin::Rfc5277 { caller } => &caller.user,
             Origin::Configured { receiver_name, .. } => receiver_name,
         }
     }
 
-    /// Whom the access rules are applied for.
+    pub fn origin(&self) -> &Arc<Origin> {
+        &self.origin
+    }
+
     pub fn reader(&self) -> Reader<'_> {
-        match &self.origin {
-            Origin::Dynamic { caller, .. } | Origin::Rfc5277 { caller } => {
-                Reader::User(&caller.user)
-            }
-            Origin::Configured { instance, .. } => Reader::Receiver(instance),
-        }
+        self.origin.reader()
+    }
+
+    /// A configured subscription has none.
+    pub fn user(&self) -> Option<&str> {
+        self.origin.caller().map(|caller| caller.user.as_str())
+    }
+
+    pub fn has_envelope(&self) -> bool {
+        self.destination.carrier == Some(Carrier::Envelope)
     }
 
     pub fn is_dynamic(&self) -> bool {
-        matches!(self.origin, Origin::Dynamic { .. })
+        matches!(*self.origin, Origin::Dynamic { .. })
     }
 
     pub fn is_rfc_5277(&self) -> bool {
-        matches!(self.origin, Origin::Rfc5277 { .. })
+        matches!(*self.origin, Origin::Rfc5277 { .. })
     }
 
     pub fn is_configured(&self) -> bool {
-        matches!(self.origin, Origin::Configured { .. })
+        matches!(*self.origin, Origin::Configured { .. })
     }
 
     /// The NETCONF session that it was made in.
     pub fn session(&self) -> Option<u32> {
-        match &self.origin {
-            Origin::Dynamic { caller, .. } | Origin::Rfc5277 { caller } => caller.session(),
-            Origin::Configured { .. } => None,
-        }
+        self.origin.caller()?.session()
     }
 
     pub fn uri(&self) -> Option<&str> {
-        match &self.origin {
+        match &*self.origin {
             Origin::Dynamic { uri, .. } => uri.as_deref(),
             _ => None,
         }
@@ -169,7 +193,7 @@ impl Subscription {
 
     /// Over NETCONF a dynamic subscription belongs to its session; over RESTCONF, to its user.
     pub fn belongs_to(&self, asker: &Caller) -> bool {
-        let Origin::Dynamic { caller, .. } = &self.origin else { return false };
+        let Origin::Dynamic { caller, .. } = &*self.origin else { return false };
         caller.user == asker.user && caller.session() == asker.session()
     }
 
@@ -213,8 +237,9 @@ impl Subscription {
         Self {
             shared,
             id,
-            origin,
-            terms,
+            origin: Arc::new(origin),
+            terms: Arc::new(terms),
+            expired: destination.receiver.expired(),
             destination,
             state: State::Connecting { since: now },
             sent: Arc::default(),
@@ -222,7 +247,7 @@ impl Subscription {
         }
     }
 
-    pub(super) fn shared(&self) -> &Shared {
+    pub(super) fn shared(&self) -> &Arc<Shared> {
         &self.shared
     }
 
@@ -231,27 +256,17 @@ impl Subscription {
     }
 
     /// Returns the old terms.
-    pub(super) fn replace_terms(&mut self, terms: Terms) -> Terms {
-        std::mem::replace(&mut self.terms, terms)
+    pub(super) fn replace_terms(&mut self, terms: Terms) -> Arc<Terms> {
+        std::mem::replace(&mut self.terms, Arc::new(terms))
     }
 
-    /// Whether an event passes the access rules and the filter. One that does not is counted.
-    pub(super) fn admits(&mut self, stream: &str, event: &mut Data) -> bool {
-        // A filter that fails here passed its check at the start, and selects nothing.
-        let passes = self.shared.access.allows(self.reader(), stream, event)
-            && self.terms.filter().passes(event).unwrap_or(false);
-        if !passes {
-            self.count_excluded();
-        }
-        passes
-    }
-
+    /// Counts a record that the access rules or the filter kept back.
     pub(super) fn count_excluded(&mut self) {
         self.excluded += 1;
     }
 
     /// Queues an event or update record. If it cannot, it suspends the subscription and returns false.
-    pub(super) fn send_record(&mut self, record: Printed, now: Timestamp) -> bool {
+    pub(super) fn send_record(&mut self, record: Printed, pacing: Pacing, now: Timestamp) -> bool {
         if record.size > self.destination.largest {
             let reason = match self.terms.datastore() {
                 Some(_) => Reason::UpdateTooBig,
@@ -265,7 +280,7 @@ impl Subscription {
             return false;
         }
         self.resume(now);
-        self.queue(record, MessageKind::Record(Arc::clone(&self.sent)));
+        self.queue(record, MessageKind::Record { sent: Arc::clone(&self.sent), pacing });
         true
     }
 
@@ -273,8 +288,13 @@ impl Subscription {
     pub(super) fn supervise(&mut self, now: Timestamp) {
         let has_timed_out = self.timeout().is_some_and(|timeout| now >= timeout);
         let is_signed = self.destination.carrier.is_some();
+        let expired_before = self.expired;
+        self.expired = self.receiver().expired();
         match self.state {
             State::Connecting { .. } if has_timed_out => self.end(),
+            State::Active if self.expired != expired_before => {
+                self.suspend(Reason::InsufficientResources, Remedy::ReceiverCatchesUp, now);
+            }
             State::Active if is_signed && self.receiver().signer_is_failing() => {
                 self.suspend_for_receiver(now);
             }
@@ -291,12 +311,22 @@ impl Subscription {
     }
 
     pub(super) fn suspend_for_receiver(&mut self, now: Timestamp) {
-        let reason = if self.receiver().signer_is_failing() {
+        let reason = if self.receiver().waits_for_key() {
             Reason::InsufficientResources
         } else {
             Reason::UnsupportableVolume
         };
         self.suspend(reason, Remedy::ReceiverCatchesUp, now);
+    }
+
+    /// Events came faster than its user's filters could be applied.
+    pub(super) fn suspend_for_slow_filter(&mut self, now: Timestamp) {
+        self.suspend(Reason::InsufficientResources, Remedy::ReceiverCatchesUp, now);
+    }
+
+    /// Its user's updates take longer to make than its period.
+    pub(super) fn suspend_for_skipped_periods(&mut self, now: Timestamp) {
+        self.suspend(Reason::InsufficientResources, Remedy::RecordFits, now);
     }
 
     fn suspend(&mut self, reason: Reason, until: Remedy, now: Timestamp) {
@@ -339,7 +369,7 @@ impl Subscription {
     pub(super) fn end(&mut self) {
         self.state = State::Ended;
         // A RESTCONF event stream carries only this subscription.
-        if let Origin::Dynamic { caller, .. } = &self.origin
+        if let Origin::Dynamic { caller, .. } = &*self.origin
             && let Channel::Restconf { .. } = caller.channel
         {
             self.receiver().close();
@@ -354,8 +384,12 @@ impl Subscription {
         } else {
             self.print_state_change(change, now)
         };
+        let kind = match change {
+            StateChange::Terminated(_) | StateChange::Completed => MessageKind::LastWord,
+            _ => MessageKind::StateChange,
+        };
         match printed {
-            Ok(printed) => self.queue(printed, MessageKind::StateChange),
+            Ok(printed) => self.queue(printed, kind),
             Err(error) => self.receiver().lose(error),
         }
     }

@@ -8,6 +8,7 @@
 //! | `lifecycle.rs` | one [`Subscription`]: its state, and the notifications that report it |
 //! | `stream.rs` | an event stream and its replay log |
 //! | `progress/` | what is sent next: an event, a periodic update or a patch |
+//! | `lane.rs` | each user's share of the threads that tasks run on |
 //! | `table.rs` | [`Subscriptions`], which owns all of the above |
 //! | `offer.rs` | takes the events that a producer makes for one subscription |
 //! | `checks.rs` | refuses terms that the publisher could not keep |
@@ -19,17 +20,19 @@
 pub(super) mod checks;
 pub(super) mod configured;
 pub(super) mod dynamic;
+mod lane;
 mod lifecycle;
-mod offer;
+pub(super) mod offer;
 mod progress;
 mod stream;
 mod table;
 mod terms;
 
 pub(crate) use configured::UdpTarget;
+pub(super) use lane::Lane;
 pub(super) use lifecycle::State;
-pub(super) use offer::offer;
 pub(crate) use offer::{Item, Outcome};
+pub(super) use progress::{Progress, Task};
 pub(super) use stream::{NETCONF_STREAM, Stream};
-pub(super) use table::Subscriptions;
+pub(super) use table::{Key, Subscriptions};
 pub(super) use terms::Terms;

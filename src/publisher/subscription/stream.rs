@@ -3,12 +3,15 @@
 //! Replayed and live events both come from the log, by number, so none can fall between the two.
 
 use std::collections::{HashMap, VecDeque};
+use std::sync::{Arc, Mutex};
 
 use jiff::Timestamp;
 
 use crate::publisher::common::{Printed, Printer};
+use crate::publisher::datastore::{Access, Reader};
 use crate::publisher::shared::Shared;
-use crate::schema::Data;
+use crate::schema::{Data, Fault};
+use crate::sync::lock;
 use crate::{Encoding, Error, ErrorKind, Result};
 
 /// The default stream (RFC 8639 section 2.1).
@@ -21,18 +24,20 @@ pub(crate) struct Stream {
     created: Timestamp,
     /// The time of the last event that has left the log.
     aged: Option<Timestamp>,
-    log: VecDeque<EventRecord>,
+    log: VecDeque<Arc<EventRecord>>,
     /// The number of the oldest record in the log.
     first: u64,
     bytes: usize,
 }
 
-pub(super) struct EventRecord {
+/// The log and the subscriptions that have yet to filter it share it.
+pub(crate) struct EventRecord {
     time: Timestamp,
-    event: Data,
+    /// A libyang tree is for one thread at a time.
+    event: Mutex<Data>,
     /// As JSON.
     size: usize,
-    printed: HashMap<Encoding, Printed>,
+    printed: Mutex<HashMap<Encoding, Printed>>,
 }
 
 impl Stream {
@@ -90,8 +95,8 @@ impl Stream {
         self.first + earlier as u64
     }
 
-    pub(super) fn record(&mut self, number: u64) -> Option<&mut EventRecord> {
-        self.log.get_mut(usize::try_from(number.checked_sub(self.first)?).ok()?)
+    pub(super) fn record(&self, number: u64) -> Option<&Arc<EventRecord>> {
+        self.log.get(usize::try_from(number.checked_sub(self.first)?).ok()?)
     }
 
     /// Adds an event. The newest one always stays, for live subscriptions to read.
@@ -111,8 +116,8 @@ impl Stream {
             self.bytes -= oldest.size;
             self.aged = Some(oldest.time);
         }
-        let printed = HashMap::from([(Encoding::Json, json)]);
-        self.log.push_back(EventRecord { time, event, size, printed });
+        let printed = Mutex::new(HashMap::from([(Encoding::Json, json)]));
+        self.log.push_back(Arc::new(EventRecord { time, event: Mutex::new(event), size, printed }));
         Ok(())
     }
 }
@@ -122,18 +127,26 @@ impl EventRecord {
         self.time
     }
 
-    /// It is mutable only to be lent to the host's access rules.
-    pub fn event(&mut self) -> &mut Data {
-        &mut self.event
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn is_allowed(&self, access: &Access, reader: Reader<'_>, stream: &str) -> bool {
+        !access.tells_readers_apart() || access.allows(reader, stream, &mut lock(&self.event))
+    }
+
+    pub fn copy_event(&self) -> Result<Data, Fault> {
+        lock(&self.event).copy()
     }
 
     /// Each encoding is printed once, however many subscriptions get the event.
-    pub fn printed(&mut self, printer: &Printer, encoding: Encoding) -> Result<Printed> {
-        if let Some(printed) = self.printed.get(&encoding) {
+    pub fn printed(&self, printer: &Printer, encoding: Encoding) -> Result<Printed> {
+        let mut all = lock(&self.printed);
+        if let Some(printed) = all.get(&encoding) {
             return Ok(printed.clone());
         }
-        let printed = printer.print(&self.event, encoding, self.time)?;
-        self.printed.insert(encoding, printed.clone());
+        let printed = printer.print(&lock(&self.event), encoding, self.time)?;
+        all.insert(encoding, printed.clone());
         Ok(printed)
     }
 }

@@ -1,24 +1,28 @@
 //! All subscriptions and streams, and what happens to them as time passes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
 
+use super::lane::Lane;
 use super::lifecycle::{State, StateChange, Subscription};
-use super::progress::Progress;
+use super::progress::{Progress, Task};
 use super::stream::Stream;
 use super::terms::Terms;
 use crate::error::printable;
 use crate::publisher::common::{Reason, after};
-use crate::publisher::datastore::{Datastore, Snapshot};
+use crate::publisher::datastore::Changed;
 use crate::publisher::shared::Shared;
 use crate::schema::Data;
 use crate::{Error, ErrorKind, Result};
 
 /// Dynamic subscriptions take the upper half of the ids (RFC 8639 section 6).
 pub(super) const FIRST_DYNAMIC_ID: u32 = 1 << 31;
+
+/// The server waits a little longer than this when it stops.
+const TIME_FOR_LAST_WORDS: Duration = Duration::from_secs(3);
 
 /// Names a subscription in the table. An id cannot, since the receivers of a configured subscription
 /// share one. A key is never used twice, and a method that is given a stale one does nothing.
@@ -32,7 +36,11 @@ pub(crate) struct Subscriptions {
     streams: BTreeMap<String, Stream>,
     last_key: Key,
     last_dynamic_id: u32,
-    /// The next look for changes. None is at once.
+    /// The lanes that have a job.
+    busy: BTreeSet<Lane>,
+    /// What subscriptions no longer need, for a job to free.
+    unused: Vec<Progress>,
+    /// When sources that report no changes are next polled. None is at once.
     next_poll: Option<Timestamp>,
     is_stopping: bool,
 }
@@ -40,19 +48,19 @@ pub(crate) struct Subscriptions {
 struct Entry {
     subscription: Subscription,
     progress: Progress,
+    lane: Lane,
+    /// A task was ordered, and is not finished.
+    has_task: bool,
 }
 
 impl Entry {
-    fn wants_data_at(&mut self, poll: Timestamp, now: Timestamp) -> Option<Timestamp> {
-        self.progress.wants_data_at(self.subscription.state(), poll, now)
-    }
-
-    fn is_due(&mut self, poll: Timestamp, now: Timestamp) -> bool {
-        self.wants_data_at(poll, now).is_some_and(|time| time <= now)
-    }
-
-    fn needs_sources(&self) -> bool {
-        self.subscription.terms().datastore() == Some(Datastore::Operational)
+    /// Says that its lane has been busy until now.
+    fn note_held_up(&mut self, now: Timestamp) {
+        if let Progress::Periodic(schedule) = &mut self.progress
+            && self.subscription.can_send()
+        {
+            schedule.note_held_up(&mut self.subscription, now);
+        }
     }
 }
 
@@ -65,6 +73,8 @@ impl Subscriptions {
             streams,
             last_key: Key(0),
             last_dynamic_id: FIRST_DYNAMIC_ID - 1,
+            busy: BTreeSet::new(),
+            unused: Vec::new(),
             next_poll: None,
             is_stopping: false,
         }
@@ -120,7 +130,8 @@ impl Subscriptions {
     pub(super) fn add(&mut self, subscription: Subscription) -> Key {
         self.last_key.0 += 1;
         let progress = Progress::new(&subscription.terms().target);
-        self.entries.insert(self.last_key, Entry { subscription, progress });
+        let lane = Lane::of(&subscription);
+        self.entries.insert(self.last_key, Entry { subscription, progress, lane, has_task: false });
         self.last_key
     }
 
@@ -128,10 +139,7 @@ impl Subscriptions {
     pub(super) fn start(&mut self, key: Key) {
         let Some(entry) = self.entries.get_mut(&key) else { return };
         entry.subscription.activate();
-        entry.progress.start(entry.subscription.terms(), &self.streams);
-        if let Progress::OnChange(_) = entry.progress {
-            self.next_poll = None;
-        }
+        self.unused.extend(entry.progress.start(entry.subscription.terms(), &self.streams));
         self.shared.signals.wake();
     }
 
@@ -139,7 +147,7 @@ impl Subscriptions {
     pub(super) fn change_terms(&mut self, key: Key, terms: Terms) {
         let Some(entry) = self.entries.get_mut(&key) else { return };
         let old = entry.subscription.replace_terms(terms);
-        entry.progress.follow(&old, entry.subscription.terms());
+        self.unused.extend(entry.progress.follow(&old, entry.subscription.terms()));
         self.poll_now();
     }
 
@@ -162,22 +170,50 @@ impl Subscriptions {
 
     /// Ends a subscription, and tells its receiver why.
     pub(super) fn terminate(&mut self, key: Key, reason: Reason, now: Timestamp) {
-        if let Some(mut entry) = self.entries.remove(&key) {
-            entry.subscription.terminate(reason, now);
+        let Some(Entry { mut subscription, progress, .. }) = self.entries.remove(&key) else {
+            return;
+        };
+        for _ in 0..progress.unfiltered_events() {
+            subscription
+                .receiver()
+                .count_loss("its subscription ended before the filter was applied");
         }
+        subscription.terminate(reason, now);
+        self.discard(progress);
     }
 
     /// Ends a subscription at its owner's wish. Nothing more of it is sent, even if it is queued.
     pub(super) fn delete(&mut self, key: Key) {
-        if let Some(Entry { mut subscription, .. }) = self.entries.remove(&key) {
-            subscription.receiver().purge(subscription.id());
-            subscription.end();
-        }
+        let Some(Entry { mut subscription, progress, .. }) = self.entries.remove(&key) else {
+            return;
+        };
+        subscription.receiver().purge(subscription.id());
+        subscription.end();
+        self.discard(progress);
     }
 
     /// Drops subscriptions without a word, because their receiver is gone.
     pub fn forget(&mut self, is_gone: impl Fn(&Subscription) -> bool) {
-        self.entries.retain(|_, entry| !is_gone(&entry.subscription));
+        let gone: Vec<_> =
+            self.entries.extract_if(.., |_, entry| is_gone(&entry.subscription)).collect();
+        for (_, entry) in gone {
+            self.discard(entry.progress);
+        }
+    }
+
+    fn discard(&mut self, progress: Progress) {
+        if let Progress::OnChange(_) = progress {
+            self.unused.push(progress);
+        }
+    }
+
+    pub fn take_unused(&mut self) -> Vec<Progress> {
+        std::mem::take(&mut self.unused)
+    }
+
+    /// Whether any live event waits for a filter.
+    pub fn has_unfiltered_events(&self) -> bool {
+        self.entries.values().any(|entry| entry.progress.unfiltered_events() > 0)
     }
 
     pub(super) fn forget_ended(&mut self) {
@@ -187,6 +223,9 @@ impl Subscriptions {
     /// Terminates every subscription, and takes no more.
     pub fn stop(&mut self, now: Timestamp) {
         self.is_stopping = true;
+        for subscription in self.iter() {
+            subscription.receiver().hurry(TIME_FOR_LAST_WORDS);
+        }
         for key in self.keys() {
             self.terminate(key, Reason::NoSuchSubscription, now);
         }
@@ -204,81 +243,91 @@ impl Subscriptions {
                 return Err(Error::new(ErrorKind::Config, message));
             }
         }
-        for Entry { subscription, progress } in self.entries.values_mut() {
+        for Entry { subscription, progress, .. } in self.entries.values_mut() {
             if subscription.terms().stream().is_some_and(|target| target.name == stream_name) {
-                progress.send_events(subscription, &mut self.streams, now);
+                progress.send_events(subscription, &self.streams, now);
             }
         }
         Ok(())
     }
 
-    /// Has on-change subscriptions look at the data without waiting for the next poll.
+    /// Polls at the next tick, and asks for that at once.
     pub fn poll_now(&mut self) {
         self.next_poll = None;
         self.shared.signals.wake();
     }
 
-    /// Whether anything is due that needs the sources' data.
-    pub fn wants_sources(&mut self, now: Timestamp) -> bool {
-        let poll = self.next_poll.unwrap_or(now);
-        self.entries.values_mut().any(|entry| entry.needs_sources() && entry.is_due(poll, now))
-    }
-
-    /// Does all that needs no datastore: suspending and resuming, replays, and stop times.
+    /// Does all that is quick: suspending and resuming, replays, and stop times.
     pub fn supervise(&mut self, now: Timestamp) {
-        for Entry { subscription, progress } in self.entries.values_mut() {
+        for Entry { subscription, progress, has_task, .. } in self.entries.values_mut() {
             subscription.supervise(now);
-            progress.send_events(subscription, &mut self.streams, now);
+            progress.send_events(subscription, &self.streams, now);
             let is_over = subscription.terms().stop_time.is_some_and(|stop| stop <= now);
-            if is_over && subscription.state() != State::Ended && !progress.is_catching_up() {
+            let has_more_to_send = *has_task || progress.is_behind();
+            if is_over && !has_more_to_send && subscription.state() != State::Ended {
                 subscription.complete(now);
             }
         }
         self.forget_ended();
     }
 
-    /// The subscriptions to update in this tick. It also sets the time of the next poll.
-    pub fn take_due(&mut self, sources_were_read: bool, now: Timestamp) -> Vec<Key> {
+    /// Tells the on-change subscriptions what sources have reported, and when it is time to poll.
+    pub fn spread_changes(&mut self, now: Timestamp) {
         let after_one_poll = after(now, self.shared.limits.poll.max(Duration::from_millis(10)));
-        let poll = match self.next_poll {
-            // Any later time means that the clock was set back.
-            Some(poll) if poll <= after_one_poll => poll,
-            _ => now,
+        // Any later time than one poll from now means that the clock was set back.
+        let is_poll_due = self.next_poll.is_none_or(|poll| poll <= now || poll > after_one_poll);
+        if is_poll_due {
+            self.next_poll = Some(after_one_poll);
+        }
+        let (anything_changed, nodes) = match self.shared.sources.take_changes() {
+            Some(Changed::Anything) => (true, None),
+            Some(Changed::Nodes(nodes)) => (false, Some(Arc::new(nodes))),
+            None => (false, None),
         };
-        let mut due = Vec::new();
-        let mut is_any_left_waiting = false;
+        for Entry { subscription, progress, .. } in self.entries.values_mut() {
+            let Progress::OnChange(watch) = progress else { continue };
+            if anything_changed {
+                watch.anything_changed();
+            }
+            if let Some(nodes) = &nodes {
+                watch.nodes_changed(nodes, subscription);
+            }
+            if is_poll_due {
+                watch.poll(subscription);
+            }
+        }
+    }
+
+    /// The tasks that are due in each lane that is free. Those lanes are busy until they are
+    /// [released](Self::release), and each task must be [finished](Self::finish) before that.
+    pub fn order_tasks(&mut self, now: Timestamp) -> BTreeMap<Lane, Vec<(Key, Task)>> {
+        let mut ordered: BTreeMap<Lane, Vec<(Key, Task)>> = BTreeMap::new();
         for (key, entry) in &mut self.entries {
-            if !entry.is_due(poll, now) {
-                continue;
-            }
-            if entry.needs_sources() && !sources_were_read {
-                // It began after this tick had decided not to read them, so it takes the next.
-                is_any_left_waiting = true;
-            } else {
-                due.push(*key);
-            }
-        }
-        let is_poll_done = poll <= now && !is_any_left_waiting;
-        self.next_poll = Some(if is_poll_done { after_one_poll } else { poll });
-        due
-    }
-
-    pub fn send_updates(&mut self, due: &[Key], snapshot: &mut Snapshot<'_>, now: Timestamp) {
-        for key in due {
-            if let Some(Entry { subscription, progress }) = self.entries.get_mut(key) {
-                progress.send_update(subscription, snapshot, now);
+            if self.busy.contains(&entry.lane) {
+                entry.note_held_up(now);
+            } else if entry.progress.due(&entry.subscription, now).is_some_and(|due| due <= now)
+                && let Some(task) = entry.progress.order(&entry.subscription, now)
+            {
+                entry.has_task = true;
+                ordered.entry(entry.lane.clone()).or_default().push((*key, task));
             }
         }
+        self.busy.extend(ordered.keys().cloned());
+        ordered
     }
 
-    /// When something is next due.
+    /// When something is next due. The end of a job asks for a tick by itself.
     pub fn next_tick(&mut self, now: Timestamp) -> Timestamp {
         // Never later than this, so that a step of the wall clock is noticed.
         let mut next = after(now, Duration::from_secs(1));
-        let poll = self.next_poll.unwrap_or(now);
         for entry in self.entries.values_mut() {
-            if let Some(time) = entry.wants_data_at(poll, now) {
-                next = next.min(time);
+            if !self.busy.contains(&entry.lane)
+                && let Some(due) = entry.progress.due(&entry.subscription, now)
+            {
+                next = next.min(due);
+            }
+            if let Progress::OnChange(_) = entry.progress {
+                next = next.min(self.next_poll.unwrap_or(now));
             }
             let deadlines = [entry.subscription.terms().stop_time, entry.subscription.timeout()];
             for time in deadlines.into_iter().flatten().filter(|time| *time > now) {
@@ -286,5 +335,21 @@ impl Subscriptions {
             }
         }
         next
+    }
+
+    /// Queues what a task has made.
+    pub fn finish(&mut self, key: Key, task: &mut Task, now: Timestamp) {
+        let Some(entry) = self.entries.get_mut(&key) else { return };
+        entry.has_task = false;
+        entry.progress.finish(task, &mut entry.subscription, now);
+        entry.progress.send_events(&mut entry.subscription, &self.streams, now);
+    }
+
+    pub fn release(&mut self, lane: &Lane, now: Timestamp) {
+        for entry in self.entries.values_mut().filter(|entry| entry.lane == *lane) {
+            entry.note_held_up(now);
+        }
+        self.busy.remove(lane);
+        self.shared.signals.wake();
     }
 }

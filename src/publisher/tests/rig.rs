@@ -126,7 +126,11 @@ impl Rig {
     pub fn pass(&mut self, milliseconds: i64) {
         let end = self.now + SignedDuration::from_millis(milliseconds);
         for _ in 0..100_000 {
-            let next = self.publisher.tick(self.now);
+            let (next, jobs) = self.publisher.tick(self.now);
+            if !jobs.is_empty() {
+                jobs.into_iter().for_each(|job| self.publisher.run(job, &|| self.now));
+                continue;
+            }
             self.now = next.clamp(self.now, end);
             if next > end {
                 return;

@@ -11,6 +11,7 @@ use tokio::time::timeout;
 use super::hello::{self, Role};
 use super::receive::{read_ahead, read_message};
 use super::rpc;
+use crate::Publisher;
 use crate::publisher::{Caller, Ending, RpcError, Tag};
 use crate::transport::service::{Outlet, Service};
 use crate::wire::netconf::Framer;
@@ -81,8 +82,9 @@ impl<R: AsyncRead + Unpin, W: AsyncWrite + Unpin> Session<'_, R, W> {
 
     async fn answer(&mut self, request: Vec<u8>) -> Result<(), Ending> {
         let caller = self.caller.clone();
-        let answer = self.service.ask(move |publisher| rpc::answer(publisher, &caller, &request));
-        let answer = answer.await.map_err(|_| Ending::Other)?;
+        let answer = move |publisher: &Publisher| rpc::answer(publisher, &caller, &request);
+        let answer =
+            self.service.ask_for(&self.caller.user, answer).await.map_err(|_| Ending::Other)?;
         self.send([answer.reply]).await?;
         if answer.is_last { Err(Ending::Closed) } else { Ok(()) }
     }

@@ -145,7 +145,11 @@ impl Connection {
             body,
             encoding: wanted.ok_or_else(unacceptable)?,
         };
-        self.service.ask(move |publisher| call.answer(publisher, &path)).await?.map(finish)
+        let user = call.caller.user.clone();
+        self.service
+            .ask_for(&user, move |publisher| call.answer(publisher, &path))
+            .await?
+            .map(finish)
     }
 
     fn schema(&self) -> &crate::schema::Schema {

@@ -19,6 +19,7 @@ const AXES: &[&str] = &["child", "descendant", "self"];
 /// Some, such as `deref`, are left out because they crash it. So before you add one, try it in
 /// `publisher/tests/` with every type of argument and with an empty node set. `cargo test --lib` runs
 /// those tests on libyang 2, and with `--features yang5` on libyang 5.
+/// One that reads outside its context node must also stop the analysis in `wanted/of_xpath.rs`.
 /// `docs/server.md` lists these for users.
 const FUNCTIONS: &[&str] = &[
     "boolean",

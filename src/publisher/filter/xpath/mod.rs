@@ -5,4 +5,5 @@ mod reach;
 mod tokens;
 
 pub(super) use guard::check;
-pub(super) use reach::{is_open_at_the_top, may_read, names_module};
+pub(super) use reach::{is_open_at_the_top, names_module};
+pub(super) use tokens::{is_name, tokens};

@@ -1,18 +1,4 @@
-//! What an XPath expression can reach, judged from its text. In doubt the answer is "anything".
-
-/// False only if the top-level node `name` can have no effect on the result.
-pub(crate) fn may_read(expression: &str, name: &str) -> bool {
-    !is_path_of_names(expression) || expression.contains(name)
-}
-
-/// Whether every step starts with a name, so that nothing is reached without being named.
-fn is_path_of_names(expression: &str) -> bool {
-    let mut steps = expression.split('/');
-    let is_absolute = steps.next() == Some("");
-    is_absolute
-        && steps.all(|step| step.starts_with(|c: char| c.is_ascii_alphabetic()))
-        && !["*", "::", "..", "("].iter().any(|token| expression.contains(token))
-}
+//! Which modules an XPath expression can reach, judged from its text. In doubt the answer is "any".
 
 /// Whether `module` is the prefix of any name.
 pub(crate) fn names_module(expression: &str, module: &str) -> bool {

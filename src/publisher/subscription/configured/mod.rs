@@ -34,7 +34,7 @@ pub(crate) fn reconcile(
         } else if subscription.is_configured() {
             let position = wanted.iter().position(|new| continues(subscription, new, collectors));
             match position.map(|position| wanted.remove(position).terms) {
-                Some(terms) if terms == *subscription.terms() => {}
+                Some(terms) if terms == **subscription.terms() => {}
                 Some(terms) => change_terms(subscriptions, key, terms, now),
                 None => subscriptions.terminate(key, Reason::NoSuchSubscription, now),
             }
@@ -112,7 +112,7 @@ fn follow_named_filter(
     match Selection::named(name, old.target.kind(), running.data()) {
         Ok(selection) if selection == old.selection => {}
         Ok(selection) => {
-            let terms = Terms { target: old.target.clone(), selection, ..*old };
+            let terms = Terms { target: old.target.clone(), selection, ..**old };
             change_terms(subscriptions, key, terms, now);
         }
         Err(_) => subscriptions.terminate(key, Reason::FilterUnavailable, now),

@@ -88,7 +88,7 @@ impl ConfigReader<'_> {
         {
             target.replay_start_time = stream.map(|stream| stream.creation_time());
         }
-        check_terms(&terms, self.subscriptions, self.running.data())?;
+        check_terms(&terms, self.subscriptions.shared(), self.running.data())?;
         if stream.is_some_and(|stream| stream.is_produced()) {
             let message = "this stream takes only dynamic subscriptions";
             return Err(RpcError::because(Reason::StreamUnavailable, message));

@@ -12,7 +12,7 @@ use crate::schema::{Data, DataNode};
 const PATCH: &str = "datastore-changes/yang-patch";
 
 #[derive(Default)]
-pub(super) struct PendingChanges {
+pub(crate) struct PendingChanges {
     /// The selected data at the last look. None before the first.
     seen: Option<Data>,
     /// Each node that changed since the last update, by its target. A node stays here if it changes
@@ -48,6 +48,10 @@ impl PendingChanges {
         self.changed.is_empty()
     }
 
+    pub fn seen(&self) -> Option<&Data> {
+        self.seen.as_ref()
+    }
+
     pub fn observed(&self) -> Option<Timestamp> {
         self.observed
     }
@@ -58,19 +62,83 @@ impl PendingChanges {
 
     /// Notes how `current` differs from the last look.
     pub fn compare_with(&mut self, current: &Data, now: Timestamp) -> Result<()> {
-        if let Some(seen) = &self.seen {
-            let diff = seen.diff(current)?;
-            let found = changes(&diff, seen, current);
-            if diff.root().is_none() && found.is_empty() {
-                return Ok(());
-            }
-            for (node, operation) in found {
-                self.note(node, operation, current)?;
-            }
+        if let Some(seen) = self.seen.take()
+            && !self.note_differences(&seen, current)?
+        {
+            self.seen = Some(seen);
+            return Ok(());
         }
         self.seen = Some(current.copy()?);
         self.observed = Some(now);
         Ok(())
+    }
+
+    /// The same for the node at `path` alone, which is all that `current` must have. False if it cannot
+    /// tell from that, because the node's parent or its place among its siblings may have changed.
+    pub fn compare_at(&mut self, path: &str, current: &Data, now: Timestamp) -> Result<bool> {
+        let Some(mut seen) = self.seen.take() else { return Ok(false) };
+        let outcome = self.update_node(&mut seen, path, current, now);
+        self.seen = Some(seen);
+        outcome
+    }
+
+    fn update_node(
+        &mut self,
+        seen: &mut Data,
+        path: &str,
+        current: &Data,
+        now: Timestamp,
+    ) -> Result<bool> {
+        match (seen.find(path), current.find(path)) {
+            (None, None) => return Ok(true),
+            (None, Some(new)) => {
+                let lacks_parent =
+                    new.parent().is_some_and(|parent| seen.counterpart(parent).is_none());
+                if lacks_parent || new.is_ordered_by_user() {
+                    return Ok(false);
+                }
+                self.note(new, "create", current)?;
+                seen.add(new)?;
+            }
+            (Some(old), None) => {
+                let has_other_child = |parent: DataNode<'_>| {
+                    parent.children().any(|child| child != old && !child.is_key())
+                };
+                if old.is_key() || !old.parent().is_none_or(has_other_child) {
+                    return Ok(false);
+                }
+                self.note(old, "delete", current)?;
+                seen.remove(|seen| seen.find(path).into_iter().collect());
+            }
+            (Some(old), Some(new)) => {
+                let mut before = current.empty();
+                let mut after = current.empty();
+                before.add(old)?;
+                after.add(new)?;
+                if !self.note_differences(&before, &after)? {
+                    return Ok(true);
+                }
+                // The node itself stays, and with it its place.
+                seen.remove(|seen| match seen.find(path) {
+                    Some(node) if node.is_any() => vec![node],
+                    Some(node) => node.children().collect(),
+                    None => Vec::new(),
+                });
+                seen.merge(after)?;
+            }
+        }
+        self.observed = Some(now);
+        Ok(true)
+    }
+
+    /// False if there are none.
+    fn note_differences(&mut self, old: &Data, new: &Data) -> Result<bool> {
+        let diff = old.diff(new)?;
+        let found = changes(&diff, old, new);
+        for (node, operation) in &found {
+            self.note(*node, operation, new)?;
+        }
+        Ok(diff.root().is_some() || !found.is_empty())
     }
 
     fn note(&mut self, node: DataNode<'_>, operation: &str, current: &Data) -> Result<()> {

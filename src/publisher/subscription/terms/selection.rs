@@ -1,19 +1,25 @@
 //! A subscription's filter, and what is needed to show it to clients again.
 
+use std::sync::{Mutex, OnceLock};
+
 use super::target::TargetKind;
-use crate::Result;
 use crate::error::printable;
 use crate::publisher::common::{RpcError, SUBSCRIBED_NOTIFICATIONS, TreeWriter, YANG_PUSH};
-use crate::publisher::filter::{Filter, safe_copy};
-use crate::schema::{Data, DataNode};
+use crate::publisher::filter::{Filter, Wanted, safe_copy};
+use crate::schema::{Data, DataNode, Schema};
+use crate::sync::lock;
+use crate::{Encoding, Result, Sids};
 
 #[derive(Default)]
 pub(crate) struct Selection {
     filter: Filter,
     /// Its name in `/filters`, if it is from there.
     name: Option<String>,
-    /// A subtree filter as it is shown. It follows from `filter`.
-    shown_subtree: Option<Data>,
+    /// A subtree filter as it is shown. A libyang tree is for one thread at a time.
+    shown_subtree: Option<Mutex<Data>>,
+    /// The bytes that showing it takes.
+    size: usize,
+    wanted: OnceLock<Wanted>,
 }
 
 impl PartialEq for Selection {
@@ -51,26 +57,46 @@ impl Selection {
         };
         let mut selection = Self::inline(entry, running)?.unwrap_or_default();
         selection.name = Some(name.to_owned());
+        selection.size = name.len();
         Ok(selection)
     }
 
     fn inline(node: DataNode<'_>, running: &Data) -> Result<Option<Self>, RpcError> {
         let Some(filter) = Filter::read(node)? else { return Ok(None) };
-        let mut shown_subtree = None;
-        if let Filter::Subtree(_) = filter
-            && let Some(anydata) = node.children().find(|child| child.name().ends_with("filter"))
+        let mut selection = Self::default();
+        if let Filter::XPath(expression) = &filter {
+            selection.size = expression.len();
+        } else if let Some(anydata) = node.children().find(|child| child.name().ends_with("filter"))
         {
-            shown_subtree = Some(safe_copy(anydata, running)?);
+            let shown = safe_copy(anydata, running)?;
+            selection.size = shown.print(Encoding::Xml, &Sids::default())?.len();
+            selection.shown_subtree = Some(Mutex::new(shown));
         }
-        Ok(Some(Self { filter, name: None, shown_subtree }))
+        selection.filter = filter;
+        Ok(Some(selection))
     }
 
     pub(super) fn copy(&self) -> Result<Self, RpcError> {
+        let shown_subtree = match &self.shown_subtree {
+            Some(shown) => Some(Mutex::new(lock(shown).copy()?)),
+            None => None,
+        };
         Ok(Self {
             filter: self.filter.clone(),
             name: self.name.clone(),
-            shown_subtree: self.shown_subtree.as_ref().map(Data::copy).transpose()?,
+            shown_subtree,
+            size: self.size,
+            wanted: self.wanted.clone(),
         })
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// What the filter needs of a datastore.
+    pub fn wanted(&self, schema: &Schema) -> &Wanted {
+        self.wanted.get_or_init(|| self.filter.wanted(schema))
     }
 
     pub fn filter(&self) -> &Filter {
@@ -101,7 +127,7 @@ impl Selection {
         } else if let Filter::XPath(expression) = &self.filter {
             out.set(xpath, expression)
         } else if let Some(content) = &self.shown_subtree {
-            out.set_anydata(module, subtree, content)
+            out.set_anydata(module, subtree, &lock(content))
         } else {
             Ok(())
         }

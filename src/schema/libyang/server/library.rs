@@ -5,7 +5,7 @@ use std::ptr::{null, null_mut};
 
 use crate::error::{Error, Result};
 use crate::schema::libyang::load::enabled_features;
-use crate::schema::libyang::raw::{c_string, context_pointer, sized, take, text};
+use crate::schema::libyang::raw::{c_string, call, context_pointer, sized, take, text};
 use crate::yang::context::Context;
 use crate::yang::ffi;
 
@@ -35,6 +35,8 @@ pub(crate) struct NodeInfo {
     pub module: String,
     /// A list's keys, or `.` for a leaf-list.
     pub keys: Vec<String>,
+    /// A list or a leaf-list.
+    pub has_entries: bool,
     pub is_config: bool,
     /// An RPC or an action.
     pub is_operation: bool,
@@ -122,21 +124,95 @@ impl Schema {
 
     /// Looks up a schema path without predicates, such as `/module:container/list`.
     pub fn node(&self, path: &str) -> Option<NodeInfo> {
-        let path = c_string(path).ok()?;
-        // SAFETY: the context is live, and so are its schema nodes. A list's keys are its first children.
+        NodeInfo::of(self.find(path)?)
+    }
+
+    /// The children called `name` of the node at the schema path `parent`, in whichever modules. With an
+    /// empty path they are top-level nodes.
+    pub fn children_named(&self, parent: &str, name: &str) -> Vec<NodeInfo> {
+        let mut found = Vec::new();
+        let mut search = |parent: *const ffi::lysc_node, module: *const ffi::lysc_module| {
+            let mut child = null();
+            // SAFETY: this is libyang's own iterator, over a live node or a live module.
+            while let Some(node) = unsafe { ffi::lys_getnext(child, parent, module, 0).as_ref() } {
+                // SAFETY: the name is in the context's dictionary.
+                if unsafe { text(node.name) } == Some(name) {
+                    found.extend(NodeInfo::of(node));
+                }
+                child = node;
+            }
+        };
+        if parent.is_empty() {
+            let mut index = 0;
+            // SAFETY: the context is live, and so are its modules.
+            while let Some(module) =
+                unsafe { ffi::ly_ctx_get_module_iter(self.pointer(), &mut index).as_ref() }
+            {
+                if !module.compiled.is_null() {
+                    search(null(), module.compiled);
+                }
+            }
+        } else if let Some(parent) = self.find(parent) {
+            search(parent, null());
+        }
+        found
+    }
+
+    /// The canonical form of a value of the leaf at the schema path `path`, if it is a valid one.
+    pub fn canonical_value(&self, path: &str, value: &str) -> Option<String> {
+        let leaf = self.find(path).filter(|node| u32::from(node.nodetype) == ffi::LYS_LEAF)?;
+        #[allow(clippy::useless_conversion, reason = "its type depends on libyang's version")]
+        let length = value.len().try_into().ok()?;
+        let value = c_string(value).ok()?;
+        let context = self.pointer();
+        let mut canonical = null();
+        // SAFETY: the leaf is live, and the value has this length. Without a data tree a reference
+        // cannot be followed, and the canonical form is given all the same. That is one reference into the
+        // dictionary, which is given up here.
         unsafe {
-            let node = ffi::lys_find_path(self.pointer(), null(), path.as_ptr(), 0).as_ref()?;
+            _ = call(context, || {
+                ffi::lyd_value_validate(
+                    #[cfg(not(libyang5))]
+                    context,
+                    leaf,
+                    value.as_ptr(),
+                    length,
+                    null(),
+                    null_mut(),
+                    &mut canonical,
+                )
+            });
+            let copy = text(canonical).map(str::to_owned);
+            ffi::lydict_remove(context, canonical);
+            copy
+        }
+    }
+
+    fn find(&self, path: &str) -> Option<&ffi::lysc_node> {
+        let path = c_string(path).ok()?;
+        // SAFETY: the context is live, and so are its schema nodes.
+        unsafe { ffi::lys_find_path(self.pointer(), null(), path.as_ptr(), 0).as_ref() }
+    }
+}
+
+impl NodeInfo {
+    fn of(node: &ffi::lysc_node) -> Option<Self> {
+        let kind = u32::from(node.nodetype);
+        // SAFETY: a schema node's children and module live as long as it does. A list's keys are its
+        // first children.
+        unsafe {
             let first = ffi::lysc_node_child(node).as_ref();
             let keys = std::iter::successors(first, |child| child.next.as_ref())
                 .take_while(|child| u32::from(child.nodetype) == ffi::LYS_LEAF)
                 .filter(|child| u32::from(child.flags) & ffi::LYS_KEY != 0)
                 .filter_map(|key| text(key.name));
-            let itself = (u32::from(node.nodetype) == ffi::LYS_LEAFLIST).then_some(".");
-            Some(NodeInfo {
+            let itself = (kind == ffi::LYS_LEAFLIST).then_some(".");
+            Some(Self {
                 module: text((*node.module).name)?.to_owned(),
                 keys: keys.chain(itself).map(str::to_owned).collect(),
+                has_entries: matches!(kind, ffi::LYS_LIST | ffi::LYS_LEAFLIST),
                 is_config: u32::from(node.flags) & ffi::LYS_CONFIG_W != 0,
-                is_operation: matches!(u32::from(node.nodetype), ffi::LYS_RPC | ffi::LYS_ACTION),
+                is_operation: matches!(kind, ffi::LYS_RPC | ffi::LYS_ACTION),
             })
         }
     }

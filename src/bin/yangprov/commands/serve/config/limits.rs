@@ -28,6 +28,7 @@ macro_rules! limits {
 limits! {
     connections: std::num::NonZeroUsize => Into::into,
     subscriptions: std::num::NonZeroUsize => Into::into,
+    filter_bytes: std::num::NonZeroUsize => Into::into,
     request_bytes: std::num::NonZeroUsize => Into::into,
     notification_bytes: std::num::NonZeroUsize => Into::into,
     queue_messages: std::num::NonZeroUsize => Into::into,
@@ -37,6 +38,7 @@ limits! {
     failed_logins: std::num::NonZeroU32 => Into::into,
     shortest_period: NonZeroDuration => |duration| duration.0,
     poll: NonZeroDuration => |duration| duration.0,
+    queue_age: NonZeroDuration => |duration| duration.0,
     suspension_timeout: NonZeroDuration => |duration| duration.0,
     login_timeout: NonZeroDuration => |duration| duration.0,
     lockout: NonZeroDuration => |duration| duration.0,

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::sources::DataSource;
+use super::source::DataSource;
 use crate::schema::{load_module, quoted};
 use crate::yang::context::Context;
 use crate::yang::data::DataTree;
