@@ -45,7 +45,8 @@ pub(crate) struct Signals {
 pub struct PublisherCounters {
     /// Times that a subscription was suspended.
     pub suspended: u64,
-    /// Messages that could not be sent, each of which left a gap in the sequence numbers.
+    /// Messages that could not be sent. Each left a gap in the sequence numbers, unless it was an event
+    /// that still waited for a filter when its subscription was suspended or terminated.
     pub lost: u64,
     /// Periodic updates that were left out, because the same user's earlier ones were still being made.
     pub skipped: u64,
@@ -69,8 +70,8 @@ impl Signals {
         self.suspended.fetch_add(1, Ordering::Relaxed);
     }
 
-    pub fn count_loss(&self) {
-        self.lost.fetch_add(1, Ordering::Relaxed);
+    pub fn count_losses(&self, messages: u64) {
+        self.lost.fetch_add(messages, Ordering::Relaxed);
     }
 
     pub fn counters(&self) -> PublisherCounters {

@@ -126,10 +126,13 @@ impl<'a> Snapshot<'a> {
         Ok(Selected { data, depends_on_polled_data })
     }
 
-    /// The same from the live sources alone, which are read anew for what is wanted.
+    /// The same from the selective sources alone, which are read anew for what is wanted. One that was
+    /// live when it reported a node may have stopped watching since.
     pub fn select_live(&self, question: Question<'_>) -> Result<Data> {
         let mut data = self.sources.empty_tree();
-        read_wanted(&self.sources.selective().live, question.wanted, &mut data)?;
+        let selective = self.sources.selective();
+        read_wanted(&selective.polled, question.wanted, &mut data)?;
+        read_wanted(&selective.live, question.wanted, &mut data)?;
         self.hide(&mut data, question)?;
         Ok(question.filter.apply(&data)?)
     }

@@ -59,7 +59,7 @@ impl State {
     /// Why the oldest message must not be sent, if it must not.
     fn why_too_late(&self) -> Option<&'static str> {
         let Queued { message, since } = self.queue.oldest()?;
-        let time_needed = self.pace.time_for(self.queue.len());
+        let time_needed = self.pace.time_for(self.queue.last_words() + 1);
         let time_left =
             self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
         match message.kind {
@@ -169,8 +169,14 @@ impl Receiver {
     }
 
     pub fn count_loss(&self, why: impl Display) {
-        self.signals.count_loss();
+        self.signals.count_losses(1);
         tracing::warn!("a message to a receiver was lost: {why}");
+    }
+
+    /// For events that never reached the queue, and so leave no gap in the numbers.
+    pub(super) fn count_losses(&self, events: usize, why: &str) {
+        self.signals.count_losses(events as u64);
+        tracing::warn!(events, "events for a receiver were lost; for each, {why}");
     }
 
     /// Ends the receiver once what is queued has left.

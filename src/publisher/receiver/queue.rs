@@ -55,6 +55,7 @@ pub(super) struct Queue {
     /// The number and size of the records among them, which are what needs room.
     records: usize,
     record_bytes: usize,
+    last_words: usize,
     most_records: usize,
     most_bytes: usize,
     last_number: u32,
@@ -66,6 +67,7 @@ impl Queue {
             messages: VecDeque::new(),
             records: 0,
             record_bytes: 0,
+            last_words: 0,
             most_records: limits.queue_messages.max(1),
             most_bytes: limits.queue_bytes.max(1),
             last_number: 0,
@@ -94,6 +96,10 @@ impl Queue {
         self.messages.len()
     }
 
+    pub fn last_words(&self) -> usize {
+        self.last_words
+    }
+
     pub fn oldest(&self) -> Option<&Queued> {
         self.messages.front()
     }
@@ -106,9 +112,13 @@ impl Queue {
     /// Takes the oldest message, without using up a number.
     pub fn pop(&mut self) -> Option<Queued> {
         let queued = self.messages.pop_front()?;
-        if let MessageKind::Record { .. } = queued.message.kind {
-            self.records -= 1;
-            self.record_bytes -= queued.message.printed.size;
+        match queued.message.kind {
+            MessageKind::Record { .. } => {
+                self.records -= 1;
+                self.record_bytes -= queued.message.printed.size;
+            }
+            MessageKind::LastWord => self.last_words -= 1,
+            MessageKind::StateChange => {}
         }
         Some(queued)
     }
@@ -145,9 +155,13 @@ impl Queue {
     }
 
     fn count_in(&mut self, message: &Outgoing) {
-        if let MessageKind::Record { .. } = message.kind {
-            self.records += 1;
-            self.record_bytes += message.printed.size;
+        match message.kind {
+            MessageKind::Record { .. } => {
+                self.records += 1;
+                self.record_bytes += message.printed.size;
+            }
+            MessageKind::LastWord => self.last_words += 1,
+            MessageKind::StateChange => {}
         }
     }
 }

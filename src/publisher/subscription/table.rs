@@ -170,13 +170,11 @@ impl Subscriptions {
 
     /// Ends a subscription, and tells its receiver why.
     pub(super) fn terminate(&mut self, key: Key, reason: Reason, now: Timestamp) {
-        let Some(Entry { mut subscription, progress, .. }) = self.entries.remove(&key) else {
+        let Some(Entry { mut subscription, mut progress, .. }) = self.entries.remove(&key) else {
             return;
         };
-        for _ in 0..progress.unfiltered_events() {
-            subscription
-                .receiver()
-                .count_loss("its subscription ended before the filter was applied");
+        if let Progress::Stream(cursor) = &mut progress {
+            cursor.wind_up(&mut subscription, now);
         }
         subscription.terminate(reason, now);
         self.discard(progress);

@@ -78,6 +78,7 @@ fn a_filter_that_falls_too_far_behind_is_suspended() {
     let got = rig.take(&slow);
     assert_eq!((names(&got), links(&got)), (vec!["suspended", "resumed", "link-down"], vec![3]));
     assert!(got[0].text.contains("insufficient-resources"));
+    assert_eq!(rig.publisher.counters().lost, 10_000);
 }
 
 #[test]
@@ -104,11 +105,15 @@ fn events_that_no_filter_has_seen_at_the_end_are_counted() {
     let Some(rig) = Rig::new(|_| {}) else { return };
     let session = rig.subscribe("a", odd_links());
     (0..3).for_each(|number| rig.link_down(number));
+    let late = rig.subscribe("b", odd_links());
+    (3..5).for_each(|number| rig.link_down(number));
     rig.publisher.stop(rig.now);
     assert_eq!(
         (names(&rig.take(&session)), rig.publisher.counters().lost),
-        (vec!["terminated"], 3)
+        (vec!["terminated"], 5)
     );
+    let got = rig.take(&late);
+    assert_eq!((names(&got), links(&got)), (vec!["link-down", "terminated"], vec![3]));
 }
 
 #[test]
@@ -159,6 +164,9 @@ fn each_user_has_a_quota_of_filter_bytes() {
         Some("ietf-subscribed-notifications:insufficient-resources")
     );
     let _other = rig.subscribe("b", large());
+    let escaped = format!("/example-signed:link-down[name='{}']", "&".repeat(500));
+    let terms = json!({"stream": "links", "stream-xpath-filter": escaped});
+    assert!(rig.call(&rig.open("c").caller, "establish-subscription", terms).is_err());
 
     let small = rig.subscribe("a", json!({"stream": "links", "stream-subtree-filter": filter(1)}));
     let modify = |session: &Session, nth: u32| {

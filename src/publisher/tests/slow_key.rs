@@ -63,7 +63,7 @@ fn at_a_stop_the_backlog_gives_way_to_the_last_word() {
     (0..100).for_each(|number| rig.link_down(number));
     rig.publisher.stop(rig.now);
     let got = rig.take(&session);
-    assert!(got.len() <= 16);
+    assert!(got.len() <= 16 && links(&got).into_iter().eq(0..got.len() as u32 - 1));
     assert_eq!((names(&got).last(), got.last().unwrap().number), (Some(&"terminated"), 101));
     assert_eq!(rig.publisher.counters().lost, 101 - got.len() as u64);
 }

@@ -1,7 +1,7 @@
 //! What a selective source is asked for, and how the changes that it reports are sent.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
@@ -19,6 +19,9 @@ const LIST: &str = "/ietf-interfaces:interfaces/interface";
 struct Ports {
     descriptions: Mutex<BTreeMap<String, String>>,
     sender: Mutex<Option<ChangeSender>>,
+    is_broken: AtomicBool,
+    /// The name of an interface that changes just after the next reading.
+    changes_next: Mutex<Option<&'static str>>,
     /// How many entries each reading gave, unless it gave none.
     readings: Mutex<Vec<usize>>,
 }
@@ -64,6 +67,12 @@ impl DataSource for Arc<Ports> {
             }
         }
         self.readings.lock().unwrap().extend((count > 0).then_some(count));
+        if let Some(name) = self.changes_next.lock().unwrap().take() {
+            self.change(name, Some("late"));
+        }
+        if self.is_broken.load(SeqCst) {
+            return Err(Error::new(ErrorKind::Io, "the line card does not answer"));
+        }
         Ok(())
     }
 
@@ -188,6 +197,72 @@ fn a_report_that_names_nothing_known_or_too_much_has_everything_read() {
     assert!(!sender.is_closed());
     drop(rig);
     assert!(sender.is_closed());
+}
+
+#[test]
+fn no_change_is_lost_around_a_failure() {
+    let Some((mut rig, ports)) = with(|builder| builder) else { return };
+    let session = watching(&mut rig, &ports);
+    ports.is_broken.store(true, SeqCst);
+    *ports.changes_next.lock().unwrap() = Some("e2");
+    ports.change("e1", Some("new"));
+    rig.pass(0);
+    ports.is_broken.store(false, SeqCst);
+    *ports.changes_next.lock().unwrap() = Some("e3");
+    rig.pass(1000);
+    let got = rig.take(&session);
+    assert_eq!(names(&got), ["push-update", "push-update", "push-change-update"]);
+    assert!(got[0].text.contains("incomplete-update"));
+    assert!(got[1].text.contains(">new<") && got[1].text.contains(">late<"));
+    assert!(got[2].text.contains("interface=e3/description<"));
+}
+
+#[test]
+fn a_node_is_not_taken_for_deleted_because_its_source_stopped_watching() {
+    let Some((mut rig, ports)) = with(|builder| builder) else { return };
+    let session = watching(&mut rig, &ports);
+    ports.change("e7", Some("new"));
+    let (_, jobs) = rig.publisher.tick(rig.now);
+    ports.sender.lock().unwrap().take();
+    jobs.into_iter().for_each(|job| rig.publisher.run(job, &|| rig.now));
+    rig.pass(0);
+    let got = rig.take(&session);
+    assert!(got.len() == 1 && got[0].text.contains(">replace<"), "{got:?}");
+}
+
+/// Hides one interface once it is told to.
+#[derive(Clone, Default)]
+struct Revocable(Arc<AtomicBool>);
+
+impl AccessControl for Revocable {
+    fn restrict(&self, _: Reader<'_>, data: &mut DataTree<'_>) -> Result<()> {
+        if self.0.load(SeqCst) {
+            data.remove(&format!("{LIST}[name='e7']")).unwrap();
+        }
+        Ok(())
+    }
+
+    fn allows(&self, _: Reader<'_>, _: &str, _: &DataTree<'_>) -> bool {
+        true
+    }
+}
+
+#[test]
+fn a_dampened_change_is_not_sent_once_the_rules_forbid_it() {
+    let rules = Revocable::default();
+    let Some((mut rig, ports)) = with(|builder| builder.access_control(rules.clone())) else {
+        return;
+    };
+    let mut terms = terms("xpath", json!(LIST), "on-change");
+    terms["ietf-yang-push:on-change"] = json!({"dampening-period": 50});
+    let session = rig.subscribe("a", terms);
+    rig.pass(100);
+    ports.change("e7", Some("secret"));
+    rig.pass(100);
+    rules.0.store(true, SeqCst);
+    rig.pass(400);
+    let got = rig.take(&session);
+    assert!(got[1].text.contains(">delete<") && !got[1].text.contains("secret"));
 }
 
 struct NoRules {

@@ -91,6 +91,31 @@ impl Cursor {
         // What happens during a suspension is not sent later (RFC 8639 section 2.4.1).
         if !self.is_catching_up {
             self.next = stream.end();
+            self.give_up_sieve(
+                subscription,
+                "its subscription was suspended before the filter was applied",
+            );
+        }
+    }
+
+    /// The subscription is about to be terminated. An edit that terminates it has just raised an event,
+    /// which it must still get. So one or two are filtered here, under the lock, and more are given up.
+    pub fn wind_up(&mut self, subscription: &mut Subscription, now: Timestamp) {
+        if self.is_catching_up {
+            return;
+        }
+        if self.sieve.len() <= 2 {
+            let mut task = self.order(subscription);
+            task.run();
+            self.finish(&task, subscription);
+            self.send_passed(subscription, now);
+        }
+        self.give_up_sieve(subscription, "its subscription ended before the filter was applied");
+    }
+
+    fn give_up_sieve(&mut self, subscription: &Subscription, why: &str) {
+        if !self.sieve.is_empty() {
+            subscription.receiver().count_losses(self.sieve.len(), why);
             self.sieve = Sieve::default();
         }
     }
@@ -151,7 +176,7 @@ impl Cursor {
             self.send(subscription, record, now);
         } else if self.sieve.is_full() {
             subscription.suspend_for_slow_filter(now);
-            self.sieve = Sieve::default();
+            self.give_up_sieve(subscription, "its subscription's filter had fallen too far behind");
         } else {
             self.sieve.push(Arc::clone(record));
             subscription.shared().signals.wake();

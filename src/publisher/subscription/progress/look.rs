@@ -30,6 +30,10 @@ impl Reasons {
         Self { anything: true, ..Self::default() }
     }
 
+    pub fn is_anything(&self) -> bool {
+        self.anything
+    }
+
     pub fn are_none(&self) -> bool {
         !self.anything && !self.poll && self.pushed.is_empty()
     }

@@ -66,8 +66,7 @@ impl ChangeWatch {
 
     /// A live source has reported these nodes.
     pub fn nodes_changed(&mut self, nodes: &Arc<Wanted>, subscription: &Subscription) {
-        // A source that fails is tried at each poll, and no more often.
-        if self.terms.datastore == Datastore::Running || self.is_failing {
+        if self.terms.datastore == Datastore::Running {
             return;
         }
         if self.can_look_at_parts(subscription) {
@@ -105,10 +104,14 @@ impl ChangeWatch {
         if self.quiet_until.is_some_and(|end| end > latest) {
             self.quiet_until = None;
         }
+        if self.is_failing {
+            // It is tried again at each poll, and not for each node that is reported meanwhile.
+            return self.reasons.is_anything().then_some(now);
+        }
         if !self.reasons.are_none() {
             return Some(now);
         }
-        if state != State::Active || self.is_failing {
+        if state != State::Active {
             return None;
         }
         if self.wants_sync {
@@ -131,6 +134,10 @@ impl ChangeWatch {
         } else {
             Allowed::Patch { id: self.next_patch_id, excluded: self.terms.excluded_changes.clone() }
         };
+        // What was seen earlier may have become out of date, or forbidden, without any report.
+        if !self.can_look_at_parts(subscription) {
+            self.anything_changed();
+        }
         ChangeTask {
             order: Order::new(subscription, now),
             reasons: std::mem::take(&mut self.reasons),

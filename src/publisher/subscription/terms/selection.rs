@@ -65,7 +65,9 @@ impl Selection {
         let Some(filter) = Filter::read(node)? else { return Ok(None) };
         let mut selection = Self::default();
         if let Filter::XPath(expression) = &filter {
-            selection.size = expression.len();
+            // XML or JSON writes each of these with up to five bytes more.
+            let is_escaped = |c: &char| "&<>\"\\".contains(*c) || c.is_control();
+            selection.size = expression.len() + 5 * expression.chars().filter(is_escaped).count();
         } else if let Some(anydata) = node.children().find(|child| child.name().ends_with("filter"))
         {
             let shown = safe_copy(anydata, running)?;
