@@ -1,12 +1,11 @@
 //! The YANG modules that the publisher serves, and the features of each that it supports.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::common::short_hex;
 use super::datastore::DataSource;
-use crate::schema::{Schema, load_module, true_text};
+use crate::schema::{Schema, load_module, load_served_module, served_texts};
 use crate::yang::context::{Context, ContextFlags};
 use crate::{Error, ErrorKind, Plugin, Profile, Result, SignatureLeaves};
 
@@ -57,18 +56,13 @@ pub(super) fn load(
     plugin.load_modules(&mut context)?;
     plugin.load_library_module(&mut context)?;
     for (name, features) in RENDERED_MODULES {
-        load_module(&mut context, name, features, Profile::default())?;
+        load_served_module(&mut context, name, features)?;
     }
     for source in sources {
         source.load_modules(&mut context)?;
     }
     let leaves = SignatureLeaves::find(&mut context)?;
-    let mut texts = HashMap::new();
-    for module in context.modules(true) {
-        if let Some(text) = true_text(&context, module.name(), module.namespace())? {
-            texts.insert(module.name().to_owned(), text);
-        }
-    }
+    let texts = served_texts(&context)?;
     Ok((Arc::new(Schema::new(context, texts)?), leaves))
 }
 

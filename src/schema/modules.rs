@@ -32,28 +32,50 @@ type Rendering = (&'static str, &'static str, &'static str);
 /// The module that adds `augmented-by` to the YANG library.
 const LIBRARY: &[Rendering; 1] = renderings!["ietf-yang-library-augmentedby" @ "2025-05-28"];
 
-const RENDERINGS: &[Rendering] = renderings![
-    "ietf-notification-capabilities" @ "2022-02-17",
-    "ietf-restconf-subscribed-notifications" @ "2019-11-17",
-    "ietf-subscribed-notif-receivers" @ "2026-06-30",
-    "ietf-system-capabilities" @ "2022-02-17",
-    "ietf-tcg-algs" @ "2024-12-05",
-    "ietf-tpm-remote-attestation" @ "2024-12-05",
-    "ietf-tpm-remote-attestation-stream" @ "2024-07-06",
-    "ietf-udp-client" @ "2026-06-15",
-    "ietf-udp-notif-transport" @ "2025-06-04",
-    "ietf-yang-instance-data" @ "2022-02-17",
-    "ietf-yang-instance-data-provenance" @ "2025-07-07",
-    "ietf-yang-provenance" @ "2025-05-09",
-    "ietf-yang-provenance-annotation" @ "2024-06-30",
-    "ietf-yang-push-revision" @ "2025-08-29",
-    "ietf-yang-revisions" @ "2024-06-04",
-    "ietf-yang-semver" @ "2024-07-02",
-    "ietf-yp-notification" @ "2026-05-11",
-    "ietf-yp-observation" @ "2026-05-11",
-    "ietf-yp-provenance" @ "2025-05-09",
-    "yang-provenance-attestation" @ "2026-12-19",
-    "yang-provenance-publisher" @ "2026-12-19",
+/// A build holds only the texts that it can use.
+const RENDERINGS: &[&[Rendering]] = &[
+    LIBRARY,
+    renderings![
+        "ietf-notification-capabilities" @ "2022-02-17",
+        "ietf-system-capabilities" @ "2022-02-17",
+        "ietf-yang-instance-data" @ "2022-02-17",
+        "ietf-yang-instance-data-provenance" @ "2025-07-07",
+        "ietf-yang-provenance" @ "2025-05-09",
+        "ietf-yang-provenance-annotation" @ "2024-06-30",
+        "ietf-yp-notification" @ "2026-05-11",
+        "ietf-yp-provenance" @ "2025-05-09",
+    ],
+    #[cfg(feature = "server")]
+    renderings![
+        "ietf-restconf-subscribed-notifications" @ "2019-11-17",
+        "ietf-subscribed-notif-receivers" @ "2026-06-30",
+        "ietf-udp-client" @ "2026-06-15",
+        "ietf-udp-notif-transport" @ "2025-06-04",
+        "ietf-yang-push-revision" @ "2025-08-29",
+        "ietf-yang-revisions" @ "2024-06-04",
+        "ietf-yang-semver" @ "2024-07-02",
+        "ietf-yp-observation" @ "2026-05-11",
+        "yang-provenance-publisher" @ "2026-12-21",
+    ],
+    #[cfg(all(feature = "server", feature = "tpm"))]
+    renderings![
+        "ietf-tcg-algs" @ "2024-12-05",
+        "ietf-tpm-remote-attestation" @ "2024-12-05",
+        "ietf-tpm-remote-attestation-stream" @ "2024-07-06",
+        "yang-provenance-attestation" @ "2026-12-19",
+        "yang-provenance-attestation-deviations" @ "2026-12-21",
+    ],
+];
+
+/// What the publisher's modules import for features that it leaves off, and pyang does not ship.
+#[cfg(feature = "server")]
+pub(super) const IMPORTS: &[Rendering] = renderings![
+    "iana-tls-cipher-suite-algs" @ "2024-10-16",
+    "ietf-crypto-types" @ "2024-10-10",
+    "ietf-keystore" @ "2024-10-10",
+    "ietf-tls-client" @ "2024-10-10",
+    "ietf-tls-common" @ "2024-10-10",
+    "ietf-truststore" @ "2024-10-10",
 ];
 
 /// The text of a YANG module that the plugin needs, for a host that loads modules itself.
@@ -88,7 +110,7 @@ impl YangModule {
 
 /// This project's rendering of the module `name`, if it has one.
 pub(crate) fn rendering(name: &str, profile: Profile) -> Option<YangModule> {
-    let found = RENDERINGS.iter().chain(LIBRARY).find(|module| module.0 == name)?;
+    let found = RENDERINGS.iter().copied().flatten().find(|module| module.0 == name)?;
     Some(module(*found, profile))
 }
 
@@ -121,9 +143,6 @@ pub(super) fn for_profile(name: &str, text: &str, profile: Profile) -> String {
 
 /// Changes only statements that start a line, so descriptions stay, and so do line numbers.
 pub(super) fn for_old_libyang(text: &str) -> String {
-    // Those versions bind ietf-inet-types to its 2013 revision, which lacks this type.
-    const HOST_NAME: &str =
-        r#"type inet:domain-name { length "2..max"; pattern '[a-zA-Z0-9\-\.]+'; }"#;
     let change = |line: &str| match line.trim_start() {
         rest if rest.starts_with("sx:structure ") => line
             .replacen("sx:structure", "container", 1)
@@ -131,6 +150,17 @@ pub(super) fn for_old_libyang(text: &str) -> String {
         rest if rest.starts_with("sx:augment-structure ") => {
             line.replacen("sx:augment-structure", "augment", 1)
         }
+        _ => line.to_owned(),
+    };
+    for_old_types(text).split_inclusive('\n').map(change).collect()
+}
+
+/// Spells out `host-name`, with the same meaning. libyang 2 and 3 bind `ietf-inet-types` to its 2013
+/// revision, which lacks that type, whatever the search path has.
+pub(super) fn for_old_types(text: &str) -> String {
+    const HOST_NAME: &str =
+        r#"type inet:domain-name { length "2..max"; pattern '[a-zA-Z0-9\-\.]+'; }"#;
+    let change = |line: &str| match line.trim_start() {
         rest if rest.starts_with("type ") => line.replacen("type inet:host-name;", HOST_NAME, 1),
         _ => line.to_owned(),
     };

@@ -11,11 +11,11 @@ use crate::attestation::device::KEY_NAME;
 use crate::attestation::feed::{Feed, POLL, Progress, Timing, has_passed};
 use crate::attestation::{CERTIFICATION, MODULE, PCRS, SHA256, STREAM, base64};
 use crate::publisher::{Producer, Reply, RpcError};
-use crate::schema::{Data, DataNode, load_module};
+use crate::schema::{Data, DataNode, load_served_module};
 use crate::sync::lock;
 use crate::yang::context::Context;
 use crate::yang::data::DataTree;
-use crate::{DataSource, Error, ErrorKind, Profile, Publisher, PublisherBuilder, Result, Wanted};
+use crate::{DataSource, Error, ErrorKind, Publisher, PublisherBuilder, Result, Wanted};
 
 const ROOT: &str = "ietf-tpm-remote-attestation:rats-support-structures";
 const CHALLENGE: &str = "ietf-tpm-remote-attestation:tpm20-challenge-response-attestation";
@@ -105,14 +105,15 @@ impl Attester {
 
 impl DataSource for Attester {
     fn load_modules(&self, context: &mut Context) -> Result<()> {
-        let modules: [(&str, &[&str]); 4] = [
+        let modules: [(&str, &[&str]); 5] = [
             ("ietf-tcg-algs", &["tpm20"]),
             ("ietf-tpm-remote-attestation", &["bios", "ima", "netequip_boot"]),
             (MODULE, &[]),
             ("yang-provenance-attestation", &[]),
+            ("yang-provenance-attestation-deviations", &[]),
         ];
         for (name, features) in modules {
-            load_module(context, name, features, Profile::default())?;
+            load_served_module(context, name, features)?;
         }
         Ok(())
     }

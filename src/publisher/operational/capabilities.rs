@@ -5,7 +5,7 @@ use crate::publisher::common::TreeWriter;
 use crate::publisher::common::own_nodes::{CAPABILITIES, COUNTERS};
 use crate::publisher::datastore::Datastore;
 use crate::publisher::shared::Shared;
-use crate::schema::Data;
+use crate::schema::{Data, ModuleInfo, Schema};
 
 /// The publisher's own counters. Were their changes reported, each update would cause the next.
 pub(crate) const VOLATILE: [&str; 3] = [
@@ -13,6 +13,15 @@ pub(crate) const VOLATILE: [&str; 3] = [
     "/ietf-subscribed-notifications:subscriptions/subscription/receivers/receiver/excluded-event-records",
     COUNTERS,
 ];
+
+/// libyang keeps its own annotations in these, and no reply has those. Each version of libyang implements
+/// its own revision, and refuses a YANG library that lists another.
+const LIBYANG_MODULES: [&str; 2] = ["default", "yang"];
+
+/// The modules and submodules that clients are told of.
+pub(crate) fn served_modules(schema: &Schema) -> impl Iterator<Item = &ModuleInfo> {
+    schema.modules().iter().filter(|module| !LIBYANG_MODULES.contains(&module.name.as_str()))
+}
 
 /// RFC 9196.
 pub(super) fn add_system_capabilities(
@@ -56,6 +65,12 @@ pub(super) fn yang_library(shared: &Shared) -> Result<Data> {
     let files =
         format!("/{MODULE}:yang-library/module-set//location | /{MODULE}:modules-state//schema");
     data.remove(|data| data.select(&files).unwrap_or_default());
+    for name in LIBYANG_MODULES {
+        let entry = format!("module[name='{name}']");
+        let entries =
+            format!("/{MODULE}:yang-library/module-set/{entry} | /{MODULE}:modules-state/{entry}");
+        data.remove(|data| data.select(&entries).unwrap_or_default());
+    }
     for datastore in Datastore::ALL {
         let entry = format!("/{MODULE}:yang-library/datastore[name='{}']", datastore.identity());
         data.set(&format!("{entry}/schema"), "complete")?;
@@ -82,7 +97,7 @@ pub(crate) fn netconf_capabilities(shared: &Shared) -> Vec<String> {
         capabilities.push(format!("urn:ietf:params:netconf:capability:{name}"));
     }
     // RFC 7950 section 5.6.4: only YANG 1 modules are announced here.
-    for module in shared.schema.modules() {
+    for module in served_modules(&shared.schema) {
         if !module.is_implemented || !module.is_yang_1 {
             continue;
         }

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::capabilities::netconf_capabilities;
+use super::capabilities::{netconf_capabilities, served_modules};
 use crate::Result;
 use crate::publisher::common::own_nodes::{COUNTERS, NETCONF_STATE};
 use crate::publisher::common::{Caller, TreeWriter, date_and_time};
@@ -39,7 +39,7 @@ impl NetconfState {
                 date_and_time(lock.since),
             )?;
         }
-        for module in shared.schema.modules() {
+        for module in served_modules(&shared.schema) {
             let entry = format!(
                 "schemas/schema[identifier='{}'][version='{}'][format='{MODULE}:yang']",
                 module.name, module.revision
@@ -74,5 +74,6 @@ pub(super) fn write_counters(out: &mut TreeWriter, shared: &Shared) -> Result<()
     out.set("signed", plugin.signed)?;
     out.set("failed", plugin.failed)?;
     out.set("suspended", publisher.suspended)?;
-    out.set("lost", publisher.lost)
+    out.set("lost", publisher.lost)?;
+    out.set("skipped", publisher.skipped)
 }

@@ -67,7 +67,7 @@ fn failed(fault: Fault, subject: &str) -> Error {
 }
 
 /// The text of a module that this project renders, and what to call it in an error.
-fn source(
+pub(super) fn source(
     context: *mut ffi::ly_ctx,
     name: &str,
     profile: Profile,
@@ -78,14 +78,6 @@ fn source(
     };
     let text = std::fs::read_to_string(&path).map_err(|error| Error::file(&path, error))?;
     Ok(Some((for_profile(name, &text, profile), path.display().to_string())))
-}
-
-/// Such a module as clients should see it, which is not always what libyang was given.
-#[cfg(feature = "server")]
-pub(crate) fn true_text(context: &Context, name: &str, namespace: &str) -> Result<Option<String>> {
-    let profile = Profile::ALL.iter().find(|profile| profile.annotation_namespace() == namespace);
-    let found = source(context_pointer(context), name, profile.copied().unwrap_or_default())?;
-    Ok(found.map(|(text, _)| text))
 }
 
 pub(super) fn enabled_features(module: &ffi::lys_module) -> Vec<String> {
@@ -106,7 +98,7 @@ pub(super) fn enabled_features(module: &ffi::lys_module) -> Vec<String> {
 }
 
 /// The newest YANG file for a module in the context's search folders.
-fn find_file(context: *mut ffi::ly_ctx, name: &CStr) -> Option<PathBuf> {
+pub(super) fn find_file(context: *mut ffi::ly_ctx, name: &CStr) -> Option<PathBuf> {
     let mut path = null_mut();
     let mut format = ffi::LYS_INFORMAT::LYS_IN_UNKNOWN;
     // SAFETY: the context is live, and `path` comes back null or allocated for us.

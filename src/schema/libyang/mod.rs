@@ -1,9 +1,9 @@
 //! A thin safe layer over libyang.
 //!
 //! The files here work on a host's context and trees, which they only borrow. `raw` has what every
-//! call needs. `load`, `leaves` and `augments` are for modules. `node` views a data node, `value`
-//! gives its type, `cbor` encodes both, and `print` chooses the encoder. `server/` adds the context
-//! and the trees that our own publisher owns.
+//! call needs. `load`, `served`, `leaves` and `augments` are for modules. `node` views a data node,
+//! `value` gives its type, `cbor` encodes both, and `print` chooses the encoder. `server/` adds the
+//! context and the trees that our own publisher owns.
 
 mod abi;
 mod augments;
@@ -14,6 +14,8 @@ mod node;
 mod print;
 mod raw;
 #[cfg(feature = "server")]
+mod served;
+#[cfg(feature = "server")]
 mod server;
 mod value;
 
@@ -23,7 +25,7 @@ pub(crate) use load::load_module;
 pub(crate) use node::{DataNode, NodeKind};
 #[cfg(feature = "server")]
 pub(crate) use {
-    load::true_text,
     raw::Fault,
+    served::{load_served_module, served_texts},
     server::{Data, ModuleInfo, NodeInfo, Opaque, Parse, Repeat, Schema, quoted},
 };
