@@ -3,6 +3,7 @@
 
 mod support;
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex, mpsc};
@@ -15,6 +16,7 @@ struct Running {
     publisher: Publisher,
     /// NETCONF, RESTCONF with JSON, and RESTCONF with XML.
     logins: [SubscriberBuilder; 3],
+    shutdown: Arc<tokio::sync::Notify>,
     _state: tempfile::TempDir,
 }
 
@@ -43,10 +45,12 @@ async fn start(
     };
     let netconf = login(format!("netconf://ops@{}", server.netconf_address().unwrap()));
     let restconf = login(format!("https://ops@{}", server.restconf_address().unwrap()));
-    tokio::spawn(server.run(std::future::pending()));
+    let shutdown = Arc::new(tokio::sync::Notify::new());
+    tokio::spawn(server.run(Arc::clone(&shutdown).notified_owned()));
     Running {
         publisher,
         logins: [netconf, restconf.clone(), restconf.encoding(Encoding::Xml)],
+        shutdown,
         _state: state,
     }
 }
@@ -176,4 +180,68 @@ async fn a_slow_signer_does_not_block_the_runtime() {
     assert!(running.logins[1].connect().await.unwrap().has_provenance().await.unwrap());
     release.send(()).unwrap();
     assert_eq!(running.next(&mut subscriber).await.1, "netconf-session-start");
+}
+
+/// Makes one signature at a time, in 200 ms, as a chip does.
+struct Chip(SigningKey, Mutex<()>);
+
+impl Signer for Chip {
+    fn algorithm(&self) -> Algorithm {
+        self.0.algorithm()
+    }
+
+    fn sign(&self, message: &[u8]) -> Result<Vec<u8>> {
+        let _turn = self.1.lock().unwrap();
+        std::thread::sleep(Duration::from_millis(200));
+        self.0.sign(message)
+    }
+
+    fn public_key(&self) -> Option<PublicKey> {
+        self.0.public_key()
+    }
+}
+
+/// Ten subscriptions that each want ten signatures a second, spread over `sessions`.
+async fn overload_a_chip(sessions: usize) {
+    let Some(folders) = rfc_modules() else { return };
+    let mut limits = PublisherLimits::default();
+    limits.queue_age = Duration::from_secs(2);
+    let running = start(Chip(key(), Mutex::default()), folders, limits).await;
+    let terms =
+        Subscription::periodic(Duration::from_millis(100)).xpath("/ietf-interfaces:interfaces");
+    let mut subscribers = Vec::new();
+    for _ in 0..sessions {
+        let mut subscriber = running.logins[0].connect().await.unwrap();
+        let mut ids = BTreeSet::new();
+        for _ in 0..10 / sessions {
+            ids.insert(subscriber.subscribe(&terms).await.unwrap());
+        }
+        subscribers.push((subscriber, ids));
+    }
+    for (wanted, reason) in [
+        ("subscription-suspended", "insufficient-resources"),
+        ("subscription-terminated", "no-such-subscription"),
+    ] {
+        for (subscriber, ids) in &mut subscribers {
+            let mut untold = ids.clone();
+            while !untold.is_empty() {
+                let (wire, name) = running.next(subscriber).await;
+                if name == wanted {
+                    assert!(find(&wire, reason).is_some());
+                    untold.retain(|id| find(&wire, &format!("<id>{id}</id>")).is_none());
+                }
+            }
+        }
+        running.shutdown.notify_one();
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_slow_key_suspends_and_at_last_terminates_each_subscription_of_a_session() {
+    overload_a_chip(1).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_slow_key_suspends_and_at_last_terminates_the_subscription_of_each_session() {
+    overload_a_chip(10).await;
 }

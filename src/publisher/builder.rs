@@ -11,7 +11,7 @@ use super::datastore::{Access, AccessControl, DataSource, FixedConfig, Running, 
 use super::engine::Engine;
 use super::producer::Producer;
 use super::shared::{Shared, Signals};
-use super::subscription::configured::ConfigReader;
+use super::subscription::configured::{ConfigReader, warn_of_objections};
 use super::subscription::{NETCONF_STREAM, Stream, Subscriptions};
 use super::{Inner, Publisher, modules, operational};
 use crate::error::printable;
@@ -149,6 +149,7 @@ impl PublisherBuilder {
             let label = part.map_or(&path, |part| &part.label);
             return Err(Error::new(ErrorKind::Config, &error.message).about(label));
         }
+        warn_of_objections(&reader);
         let engine = Mutex::new(Engine::start(Arc::clone(&shared), running, subscriptions, now));
         Ok(Publisher(Arc::new(Inner { shared, producer: self.producer, engine })))
     }

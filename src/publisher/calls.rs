@@ -5,12 +5,14 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::common::{Caller, PublisherLimits, Reply, RpcError};
-use super::datastore::{Edit, Operation, OperationOf, Query, Reader, Round};
+use super::datastore::{Datastore, Edit, Operation, OperationOf, Query, Reader, Round};
+use super::filter::Filter;
 use super::job::Job;
 use super::operational::Needs;
 use super::producer::Producer;
-use super::receiver::Receiver;
+use super::receiver::{Marking, Receiver};
 use super::session::Ending;
+use super::subscription::configured::subscriptions_in;
 use super::subscription::dynamic::{self, Request};
 use super::subscription::{Item, Outcome, UdpTarget, offer};
 use super::{Publisher, operational, operations};
@@ -69,13 +71,14 @@ impl Publisher {
         self.engine().end_session(id, ending, now);
     }
 
-    /// Starts the RESTCONF subscription whose URI ends in `token`.
+    /// Starts the RESTCONF subscription whose URI ends in `token`, on a connection with this marking.
     pub(crate) fn open_stream(
         &self,
         caller: &Caller,
         token: &str,
+        marking: &Marking,
     ) -> Result<Arc<Receiver>, RpcError> {
-        dynamic::open_stream(self.engine().subscriptions(), caller, token)
+        dynamic::open_stream(self.engine().subscriptions(), caller, token, marking)
     }
 
     /// Ends the subscription of a RESTCONF stream that is gone.
@@ -112,7 +115,8 @@ impl Publisher {
         now: Timestamp,
     ) -> Result<Reply, RpcError> {
         let running = self.with_running(Data::copy)?;
-        operation.validate_input(&running).map_err(|fault| RpcError::from_input(&fault))?;
+        operations::validate(&mut operation, &running)
+            .map_err(|fault| RpcError::from_input(&fault))?;
         let input = operation.root().ok_or_else(operations::unsupported)?;
         operations::run(self, &Request { caller, input, is_rfc_5277, now }, &running)
     }
@@ -160,7 +164,29 @@ impl Publisher {
     ) -> Result<Data, RpcError> {
         caller.require_admin()?;
         let edit = Edit { content, default_operation, operation_of };
-        self.engine().edit(caller, &edit, accepts, now)
+        let interfaces = self.interfaces_for(caller, content, now)?;
+        self.engine().edit(caller, &edit, &interfaces, accepts, now)
+    }
+
+    /// The names of the interfaces, if `edit` names any. A source may be slow, so the lock is not held.
+    fn interfaces_for(
+        &self,
+        caller: &Caller,
+        edit: &Data,
+        now: Timestamp,
+    ) -> Result<Vec<String>, RpcError> {
+        const NAMES: &str = "/ietf-interfaces:interfaces/interface/name";
+        if subscriptions_in(edit).all(|entry| entry.child("source-interface").is_none()) {
+            return Ok(Vec::new());
+        }
+        let filter = Filter::XPath(NAMES.to_owned());
+        let query = Query { datastore: Datastore::Operational, filter, config: None, depth: None };
+        let data = self.retrieve(caller, &query, now)?;
+        Ok(data
+            .select(NAMES)?
+            .into_iter()
+            .filter_map(|name| name.value().map(str::to_owned))
+            .collect())
     }
 
     // The producer.

@@ -129,11 +129,12 @@ impl Engine {
     }
 
     /// Edits the running datastore, wholly or not at all, if `accepts` its present entity tag.
-    /// Returns it as it was before.
+    /// Returns it as it was before. `interfaces` has the names that a new `source-interface` may have.
     pub fn edit(
         &mut self,
         caller: &Caller,
         edit: &Edit<'_>,
+        interfaces: &[String],
         accepts: &dyn Fn(&str) -> bool,
         now: Timestamp,
     ) -> Result<Data, RpcError> {
@@ -144,7 +145,7 @@ impl Engine {
         }
         let candidate = self.running.prepare(edit)?;
         let reader = ConfigReader { subscriptions: &self.subscriptions, running: &self.running };
-        reader.check_candidate(&candidate)?;
+        configured::check_edit(&reader, &candidate, interfaces)?;
         let old_carrier = self.running.carrier();
         let old = self.running.commit(candidate)?;
 

@@ -87,7 +87,7 @@ pub use datastore::{AccessControl, ChangeSender, DataSource, Interfaces, Reader}
 pub(crate) use datastore::{Datastore, Operation, Query, resource};
 pub use filter::Wanted;
 pub(crate) use producer::Producer;
-pub(crate) use receiver::{Batch, Receiver};
+pub(crate) use receiver::{Batch, Marking, Receiver};
 pub(crate) use session::Ending;
 pub use shared::PublisherCounters;
 pub(crate) use subscription::UdpTarget;

@@ -19,7 +19,16 @@ const RFC_MODULES: &[(&str, &[&str])] = &[
     ("ietf-restconf-monitoring", &[]),
     (
         "ietf-subscribed-notifications",
-        &["configured", "encode-json", "encode-xml", "replay", "subtree", "xpath"],
+        &[
+            "configured",
+            "dscp",
+            "encode-json",
+            "encode-xml",
+            "interface-designation",
+            "replay",
+            "subtree",
+            "xpath",
+        ],
     ),
     ("ietf-yang-push", &["on-change"]),
 ];

@@ -8,7 +8,7 @@ use super::operational::Needs;
 use super::subscription::dynamic::{self, Request};
 use super::subscription::{Terms, checks, configured};
 use crate::error::printable;
-use crate::schema::{Data, DataNode, Schema};
+use crate::schema::{Data, DataNode, Fault, Schema};
 
 /// The operations that RESTCONF offers too.
 pub(super) const ON_BOTH_PROTOCOLS: [&str; 6] = [
@@ -22,6 +22,23 @@ pub(super) const ON_BOTH_PROTOCOLS: [&str; 6] = [
 
 pub(super) fn unsupported() -> RpcError {
     RpcError::new(Tag::OperationNotSupported, "this server does not have that operation")
+}
+
+/// Validates an operation's input, and adds its defaults.
+pub(super) fn validate(operation: &mut Data, running: &Data) -> Result<(), Fault> {
+    const MODIFY: &str = "/ietf-subscribed-notifications:modify-subscription";
+    let is_target =
+        |node: DataNode<'_>| node.name() == "datastore" || node.name().starts_with("stream-");
+    if operation.find(MODIFY).is_none_or(|input| input.children().any(is_target)) {
+        return operation.validate_input(running);
+    }
+    // The modules make `modify-subscription` repeat its target, which cannot change. The examples of
+    // RFC 8640 and RFC 8650 leave it out, so a stand-in satisfies libyang.
+    let stand_in = format!("{MODIFY}/{YANG_PUSH}:datastore");
+    operation.set(&stand_in, Datastore::Operational.identity())?;
+    operation.validate_input(running)?;
+    operation.remove(|operation| operation.find(&stand_in).into_iter().collect());
+    Ok(())
 }
 
 /// The input of `request` has been validated against `running`, a copy of that datastore.
@@ -100,7 +117,7 @@ fn check(
     running: &Data,
 ) -> Result<(), RpcError> {
     let shared = publisher.shared();
-    checks::check_times(terms, request.now)?;
+    checks::check_times(terms, request.is_rfc_5277, request.now)?;
     checks::check_terms(terms, shared, running)?;
     let Some(datastore) = terms.datastore() else { return Ok(()) };
     let needs = Needs::of(datastore, terms.selection.wanted(&shared.schema));
@@ -111,6 +128,11 @@ fn check(
 
 fn on_session(publisher: &Publisher, request: &Request<'_>) -> Result<Reply, RpcError> {
     request.caller.require_admin()?;
+    // RFC 8526 section 3.2.
+    let datastore = request.input.child("target").and_then(|target| target.get("datastore"));
+    if datastore.is_some_and(|identity| identity != Datastore::Running.identity()) {
+        return Err(RpcError::invalid("only the running datastore can be locked"));
+    }
     let session = request.caller.session().unwrap_or(0);
     let mut engine = publisher.engine();
     match request.input.name() {

@@ -10,6 +10,7 @@
 mod authenticator;
 pub(crate) mod client;
 pub(crate) mod credentials;
+pub(crate) mod ip;
 pub(crate) mod listener;
 pub(crate) mod netconf;
 mod pool;

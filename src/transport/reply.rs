@@ -1,5 +1,7 @@
 //! Writes operations' input, output and errors, which NETCONF and RESTCONF have in common.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Map, Value, json};
 
 use crate::canonical::xml::{escape_attribute, escape_text};
@@ -49,6 +51,7 @@ pub(super) fn leaves_json(prefix: &str, leaves: Leaves<'_>) -> Map<String, Value
             Ok(number) if NUMBERS.contains(name) => Value::from(number),
             _ => json!(value),
         };
+        let prefix = if name.contains(':') { "" } else { prefix };
         (format!("{prefix}{name}"), value)
     };
     leaves.iter().map(write).collect()
@@ -72,6 +75,9 @@ pub(super) fn error_xml(schema: &Schema, error: &RpcError, element: ErrorElement
     if let Some(tag) = &error.app_tag {
         out += &leaf("error-app-tag", "", tag);
     }
+    if let Some(path) = &error.path {
+        out += &error_path_xml(schema, path, element);
+    }
     let language = if element == ErrorElement::Netconf { " xml:lang=\"en\"" } else { "" };
     out += &leaf("error-message", language, &error.message);
     let info = match &error.container {
@@ -85,6 +91,41 @@ pub(super) fn error_xml(schema: &Schema, error: &RpcError, element: ErrorElement
     if info.is_empty() { out } else { format!("{out}<error-info>{info}</error-info>") }
 }
 
+/// `path` is as RFC 7951 writes it. In XML every name has a prefix, for which its module's name serves.
+fn error_path_xml(schema: &Schema, path: &str, element: ErrorElement) -> String {
+    let mut modules = BTreeSet::new();
+    let mut out = String::new();
+    // RFC 6241 section 4.3: the path to a parameter starts at the request's root.
+    let top = path.match_indices('/').nth(1).map_or(path, |(end, _)| &path[..end]);
+    if element == ErrorElement::Netconf && schema.node(top).is_some_and(|node| node.is_operation) {
+        modules.insert("ietf-netconf");
+        out += "/ietf-netconf:rpc";
+    }
+    let mut module = "";
+    let mut quote = None;
+    for (at, character) in path.char_indices() {
+        out.push(character);
+        match (quote, character) {
+            (None, '\'' | '"') => quote = Some(character),
+            (Some(open), _) if open == character => quote = None,
+            (None, '/' | '[') => {
+                let name = path[at + 1..].split(['/', '[', ']', '=']).next().unwrap_or_default();
+                if let Some((prefix, _)) = name.split_once(':') {
+                    module = prefix;
+                    modules.insert(module);
+                } else if name.starts_with(|first: char| first.is_alphabetic() || first == '_') {
+                    out += &format!("{module}:");
+                }
+            }
+            _ => {}
+        }
+    }
+    let declare = |name: &str| {
+        Some(attribute(&format!("xmlns:{name}"), &schema.implemented(name)?.namespace))
+    };
+    leaf("error-path", &modules.into_iter().filter_map(declare).collect::<String>(), &out)
+}
+
 pub(super) fn error_json(error: &RpcError) -> Value {
     let mut out = json!({
         "error-type": error.layer,
@@ -93,6 +134,9 @@ pub(super) fn error_json(error: &RpcError) -> Value {
     });
     if let Some(tag) = &error.app_tag {
         out["error-app-tag"] = json!(tag);
+    }
+    if let Some(path) = &error.path {
+        out["error-path"] = json!(path);
     }
     if let Some((module, name)) = &error.container {
         out["error-info"] = json!({format!("{module}:{name}"): leaves_json("", &error.info)});
@@ -124,7 +168,7 @@ pub(super) fn to_xml(name: &str, value: &Value) -> String {
             let modules = words.filter_map(|word| Some(word.split_once(':')?.0));
             let modules =
                 modules.filter(|module| module.starts_with("ietf-") || module.starts_with("iana-"));
-            for module in modules.collect::<std::collections::BTreeSet<_>>() {
+            for module in modules.collect::<BTreeSet<_>>() {
                 attributes += &attribute(&format!("xmlns:{module}"), &namespace(module));
             }
             leaf(local, &attributes, text)

@@ -15,6 +15,7 @@ use super::authenticator::Authenticator;
 use super::listener::{self, Admission, Socket, Timeouts, listen};
 use super::pool::BlockingPool;
 use super::service::Service;
+use super::udp::MessageIds;
 use super::{User, credentials, netconf, restconf, udp};
 use crate::{Error, ErrorKind, Publisher, Result};
 
@@ -36,7 +37,7 @@ pub struct Server {
     service: Arc<Service>,
     netconf: Option<(TcpListener, Arc<russh::server::Config>)>,
     restconf: Option<(TcpListener, SslAcceptor)>,
-    publisher_id: u32,
+    message_ids: MessageIds,
 }
 
 /// Builds a [`Server`].
@@ -116,7 +117,7 @@ impl ServerBuilder {
         }
         let authenticator = Authenticator::new(self.users, *self.publisher.limits());
         let service = Service::new(self.publisher, authenticator);
-        Ok(Server { service, netconf, restconf, publisher_id: self.publisher_id })
+        Ok(Server { service, netconf, restconf, message_ids: MessageIds::new(self.publisher_id)? })
     }
 }
 
@@ -147,7 +148,7 @@ impl Server {
     /// and waits up to five seconds for those to leave.
     pub async fn run(self, shutdown: impl Future<Output = ()>) {
         const GRACE: Duration = Duration::from_secs(5);
-        let Self { service, netconf, restconf, publisher_id } = self;
+        let Self { service, netconf, restconf, message_ids } = self;
         let limits = service.publisher.limits();
         let admission = Admission {
             throttle: Arc::clone(&service.authenticator.throttle),
@@ -161,7 +162,7 @@ impl Server {
             () = finish_filtering_after(shutdown, &service) => {}
             () = accept(netconf, netconf::serve, &service, &admission, &mut sessions) => {}
             () = accept(restconf, restconf::serve, &service, &admission, &mut streams) => {}
-            () = keep_time(&service, publisher_id, &mut collectors) => {}
+            () = keep_time(&service, &message_ids, &mut collectors) => {}
             () = produce(&service.publisher) => {}
         }
         let stop = async {
@@ -203,7 +204,7 @@ async fn finish_filtering_after(shutdown: impl Future<Output = ()>, service: &Se
 }
 
 /// Ticks the publisher, runs its jobs, and starts a sender for each new UDP-notif receiver. Never completes.
-async fn keep_time(service: &Service, publisher_id: u32, senders: &mut JoinSet<()>) {
+async fn keep_time(service: &Service, ids: &MessageIds, senders: &mut JoinSet<()>) {
     const LONGEST: Duration = Duration::from_secs(1);
     /// A user has at most two jobs at a time, so this many are enough for 32 users at their worst.
     const JOBS: usize = 64;
@@ -225,7 +226,7 @@ async fn keep_time(service: &Service, publisher_id: u32, senders: &mut JoinSet<(
         }
         while senders.try_join_next().is_some() {}
         for (target, receiver) in collectors {
-            senders.spawn(udp::send(target, publisher_id, service.outlet(receiver)));
+            senders.spawn(udp::send(target, ids.clone(), service.outlet(receiver)));
         }
         let wait = Duration::try_from(next.duration_since(Timestamp::now())).unwrap_or_default();
         _ = tokio::time::timeout(wait.min(LONGEST), service.publisher.woken()).await;

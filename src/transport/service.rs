@@ -9,9 +9,9 @@ use tokio::time::Instant;
 
 use super::authenticator::Authenticator;
 use super::pool::BlockingPool;
+use crate::Publisher;
 use crate::publisher::{Batch, Receiver, RpcError, Tag};
 use crate::sync::lock;
-use crate::{Encoding, Publisher};
 
 pub(super) struct Service {
     pub publisher: Publisher,
@@ -98,7 +98,7 @@ impl Outlet {
     }
 
     /// The next few messages, signed. There are none while the signer fails.
-    pub async fn take(&mut self) -> Vec<(Encoding, Vec<u8>)> {
+    pub async fn take(&mut self) -> Batch {
         const PAUSE: Duration = Duration::from_millis(250);
         let receiver = Arc::clone(&self.receiver);
         let asked = std::time::Instant::now();
@@ -108,6 +108,6 @@ impl Outlet {
                 Batch::default()
             });
         self.retry = batch.is_blocked.then(|| Instant::now() + PAUSE);
-        batch.messages
+        batch
     }
 }

@@ -82,6 +82,7 @@ class Refused(Exception):
         super().__init__(error)
         self.tag, self.info, self.status = error["error-tag"], error.get("error-info"), status
         self.app_tag, self.message = error.get("error-app-tag"), error["error-message"]
+        self.path = error.get("error-path")
 
 
 class Message:

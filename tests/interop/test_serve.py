@@ -34,6 +34,8 @@ def test_the_first_start_makes_keys_that_later_ones_keep(serve):
         ('[signing]\nkey = "absent.pem"', "line 2: "),
         ('[netconf]\nlisten = "everywhere"', "line 2: invalid socket address"),
         ("[limits]\nconnections = 0", "line 2: "),
+        ("[limits]\nfilter-bytes = 0", "line 2: "),
+        ('[limits]\nqueue-age = "0s"', "line 2: this duration must be above zero"),
         ('[limits]\npoll = "5"', "line 2: a duration has a unit"),
         ('\n[[user]]\nname = "a"', "line 2: this user has no password"),
         ('[[user]]\nname = "a"\npassword-hash = "secret"', "line 3: not an Argon2"),
@@ -43,6 +45,10 @@ def test_the_first_start_makes_keys_that_later_ones_keep(serve):
             "line 2: max-segment-size",
         ),
         ('\n[[subscription]]\nid = 1\nreceivers = ["c"]', "line 2: give one of"),
+        (
+            '\n[[subscription]]\nid = 1\nreceivers = ["c"]\nperiod = "1s"\ndscp = 64',
+            'line 2: Unsatisfied range - value "64"',
+        ),
         ('\n[[subscription]]\nid = 1\nreceivers = ["absent"]\nperiod = "1s"', "line 2: "),
     ],
 )

@@ -55,8 +55,10 @@ def test_netgauze_reassembles_segments_and_the_payloads_verify(serve, peer, enco
     updates = [feed.next("push-update") for _ in range(3)]
     assert [update.number for update in updates] == [2, 3, 4]
     assert independent.verify(updates[0].raw, server.key, bound=True)
-    for number, (media, publisher, message, datagrams) in enumerate(peer.headers, 1):
-        assert (media.lower(), publisher, int(message)) == (f"yangdata{encoding}", "77", number)
+    first = int(peer.headers[0][2])
+    for number, (media, publisher, message, datagrams) in enumerate(peer.headers, first):
+        assert (media.lower(), publisher) == (f"yangdata{encoding}", "77")
+        assert int(message) == number % 2**32
         assert int(datagrams) > 1
     server.stop()
     feed.until("subscription-terminated")

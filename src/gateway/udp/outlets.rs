@@ -12,8 +12,9 @@ use rustix::process::{Resource, getrlimit};
 
 use crate::Encoding;
 use crate::sync::lock;
+use crate::transport::ip;
 use crate::transport::udp::usual_source;
-use crate::wire::udp_notif::Segment;
+use crate::wire::udp_notif::{SAFE_SIZE, Segment};
 
 /// A message that is ready for the collector.
 pub(super) struct Signed {
@@ -59,7 +60,16 @@ impl Outlets {
     }
 
     pub fn send(&self, message: &Signed) -> io::Result<()> {
-        let segments = Segment::split(message.ids, &message.bytes, self.segment_size)
+        match self.send_segments(message, self.segment_size) {
+            Err(error) if ip::is_too_large(&error) && self.segment_size > SAFE_SIZE => {
+                self.send_segments(message, SAFE_SIZE)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn send_segments(&self, message: &Signed, size: u16) -> io::Result<()> {
+        let segments = Segment::split(message.ids, &message.bytes, size)
             .ok_or_else(|| io::Error::other("it needs more segments than UDP-notif can number"))?;
         let source = message.source.unwrap_or(usual_source(self.collector));
         let socket = self.socket((message.from, source))?;
@@ -82,6 +92,7 @@ impl Outlets {
         }
         let socket = Arc::new(UdpSocket::bind((key.1, 0))?);
         socket.connect(self.collector)?;
+        ip::forbid_fragments(&(&*socket).into())?;
         // Nothing reads it, so it should hold as little as the kernel allows.
         _ = socket2::SockRef::from(&*socket).set_recv_buffer_size(0);
         open.sockets.insert(key, Outlet { socket: Arc::clone(&socket), is_active: false });
@@ -111,6 +122,17 @@ impl Open {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// With IPv6's header, the largest datagram exceeds even loopback's MTU.
+    #[test]
+    fn what_exceeds_the_mtu_goes_in_smaller_segments() {
+        let collector = UdpSocket::bind("[::1]:0").unwrap();
+        let from = collector.local_addr().unwrap();
+        let bytes = vec![b'1'; 65_495];
+        let message = Signed { from, source: None, ids: (1, 1), encoding: Encoding::Json, bytes };
+        Outlets::new(from, 65_507).send(&message).unwrap();
+        assert_eq!(collector.recv(&mut vec![0; 1 << 16]).unwrap(), usize::from(SAFE_SIZE));
+    }
 
     #[test]
     fn a_sender_of_ever_new_ports_leaves_a_steady_one_its_socket() {

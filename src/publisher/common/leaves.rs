@@ -5,18 +5,20 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::rpc_error::RpcError;
-use crate::schema::DataNode;
+use crate::schema::{DataNode, Time};
 
 pub(crate) fn number_in(parent: DataNode<'_>, leaf: &str) -> Option<u32> {
     parent.get(leaf)?.parse().ok()
 }
 
+pub(crate) fn exact_time_in(parent: DataNode<'_>, leaf: &str) -> Result<Option<Time>, RpcError> {
+    let Some(node) = parent.child(leaf) else { return Ok(None) };
+    node.time().map(Some).ok_or_else(|| RpcError::invalid(format!("{leaf} is not a time")))
+}
+
+/// For comparing with the clock, which ends a few hours before the year 9999 does.
 pub(crate) fn time_in(parent: DataNode<'_>, leaf: &str) -> Result<Option<Timestamp>, RpcError> {
-    let Some(text) = parent.get(leaf) else { return Ok(None) };
-    match text.parse() {
-        Ok(time) => Ok(Some(time)),
-        Err(why) => Err(RpcError::invalid(format!("{leaf}: {why}"))),
-    }
+    Ok(exact_time_in(parent, leaf)?.map(Time::timestamp))
 }
 
 /// `time` plus `span`, or the end of time.

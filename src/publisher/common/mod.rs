@@ -15,7 +15,7 @@ mod writer;
 
 pub(super) use alarm::Alarm;
 pub(crate) use caller::{Caller, Channel};
-pub(super) use leaves::{after, centiseconds, date_and_time, number_in, time_in};
+pub(super) use leaves::{after, centiseconds, date_and_time, exact_time_in, number_in, time_in};
 pub use limits::PublisherLimits;
 pub(super) use names::{SUBSCRIBED_NOTIFICATIONS, YANG_PUSH, YANG_PUSH_REVISION, short_hex};
 pub(super) use printer::{Printed, Printer};

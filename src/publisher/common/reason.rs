@@ -4,6 +4,7 @@ use super::names::{SUBSCRIBED_NOTIFICATIONS, YANG_PUSH, YANG_PUSH_REVISION};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Reason {
+    DscpUnavailable,
     EncodingUnsupported,
     FilterUnavailable,
     FilterUnsupported,
@@ -29,6 +30,7 @@ pub(crate) enum Reason {
 impl Reason {
     fn module_and_name(self) -> (&'static str, &'static str) {
         match self {
+            Self::DscpUnavailable => (SUBSCRIBED_NOTIFICATIONS, "dscp-unavailable"),
             Self::EncodingUnsupported => (SUBSCRIBED_NOTIFICATIONS, "encoding-unsupported"),
             Self::FilterUnavailable => (SUBSCRIBED_NOTIFICATIONS, "filter-unavailable"),
             Self::FilterUnsupported => (SUBSCRIBED_NOTIFICATIONS, "filter-unsupported"),

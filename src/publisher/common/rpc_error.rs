@@ -12,6 +12,7 @@ use crate::schema::Fault;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Tag {
     AccessDenied,
+    BadElement,
     DataExists,
     DataMissing,
     InUse,
@@ -33,6 +34,7 @@ impl Tag {
     pub fn parts(self) -> (&'static str, u16) {
         match self {
             Self::AccessDenied => ("access-denied", 403),
+            Self::BadElement => ("bad-element", 400),
             Self::DataExists => ("data-exists", 409),
             Self::DataMissing => ("data-missing", 409),
             Self::InUse => ("in-use", 409),
@@ -64,6 +66,8 @@ pub(crate) struct Details {
     pub status: u16,
     pub message: String,
     pub app_tag: Option<String>,
+    /// The node at fault, as RFC 7951 writes an instance-identifier.
+    pub path: Option<String>,
     /// The leaves of `error-info`, and the module and name of the container that they are in.
     pub info: Vec<(&'static str, String)>,
     pub container: Option<(&'static str, String)>,
@@ -81,9 +85,11 @@ impl RpcError {
     pub fn new(tag: Tag, message: impl Display) -> Self {
         let layer = match tag {
             Tag::MalformedMessage | Tag::MissingAttribute => "rpc",
-            Tag::AccessDenied | Tag::InUse | Tag::LockDenied | Tag::OperationNotSupported => {
-                "protocol"
-            }
+            Tag::AccessDenied
+            | Tag::BadElement
+            | Tag::InUse
+            | Tag::LockDenied
+            | Tag::OperationNotSupported => "protocol",
             _ => "application",
         };
         let (_, status) = tag.parts();
@@ -93,6 +99,7 @@ impl RpcError {
             status,
             message: message.to_string(),
             app_tag: None,
+            path: None,
             info: Vec::new(),
             container: None,
         }))
@@ -123,6 +130,16 @@ impl RpcError {
     pub fn bad_filter(why: impl Display) -> Self {
         Self::because(Reason::FilterUnsupported, format!("the filter cannot be used: {why}"))
             .with("filter-failure-hint", why)
+    }
+
+    /// The leaf at `path` refers to something that does not exist (RFC 7950 section 15.5).
+    pub fn dangling(path: Option<String>, message: impl Display) -> Self {
+        Self::new(Tag::DataMissing, message).app_tag("instance-required").at(path)
+    }
+
+    fn at(mut self, path: Option<String>) -> Self {
+        self.0.path = path;
+        self
     }
 
     pub fn app_tag(mut self, tag: impl Into<String>) -> Self {
@@ -158,9 +175,10 @@ impl RpcError {
     pub fn from_input(fault: &Fault) -> Self {
         let says = |part: &str| fault.message.contains(part);
         let at = |leaf: &str| fault.path.as_deref().is_some_and(|path| path.ends_with(leaf));
-        // Its messages quote the name of what is wrong first.
-        let name = printable(fault.message.split('"').nth(1).unwrap_or_default());
-        let error = if at("xpath-filter") && !at("nmda:get-data/xpath-filter") {
+        let name = name_in(fault);
+        let error = if fault.app_tag.as_deref() == Some("instance-required") {
+            Self::dangling(fault.path.clone(), fault)
+        } else if at("xpath-filter") && !at("nmda:get-data/xpath-filter") {
             let is_modify = fault.path.as_deref().is_some_and(|path| path.contains("modify-"));
             let operation =
                 if is_modify { "modify-subscription" } else { "establish-subscription" };
@@ -184,6 +202,24 @@ impl RpcError {
             _ => error,
         }
     }
+
+    /// An edit would leave the configuration invalid (RFC 7950 section 15).
+    pub fn from_constraint(fault: &Fault) -> Self {
+        let error = match fault.app_tag.as_deref() {
+            None | Some("instance-required") => Self::from_input(fault),
+            Some(tag @ "missing-choice") => Self::new(Tag::DataMissing, fault)
+                .app_tag(tag)
+                .with("yang:missing-choice", name_in(fault)),
+            // `unique`, `min-elements`, `max-elements` or `must`. The tag's other status blames the server.
+            Some(tag) => Self::new(Tag::OperationFailed, fault).app_tag(tag).status(412),
+        };
+        error.at(fault.path.clone())
+    }
+}
+
+/// libyang's messages quote the name of what is wrong first.
+fn name_in(fault: &Fault) -> String {
+    printable(fault.message.split('"').nth(1).unwrap_or_default()).to_string()
 }
 
 impl From<Error> for RpcError {

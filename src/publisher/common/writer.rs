@@ -2,11 +2,8 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
-
 use crate::Result;
-use crate::document::collector_form;
-use crate::schema::{Data, Schema};
+use crate::schema::{Data, Schema, Time};
 
 /// A tree, and the path of the node in it that leaves are written below.
 pub(crate) struct TreeWriter {
@@ -36,8 +33,8 @@ impl TreeWriter {
     }
 
     /// Writes a time so that a collector that parses it and writes it again changes nothing.
-    pub fn set_time(&mut self, leaf: &str, time: Timestamp) -> Result<()> {
-        Ok(self.data.set_verbatim(&format!("{}/{leaf}", self.path), &collector_form(time))?)
+    pub fn set_time(&mut self, leaf: &str, time: impl Into<Time>) -> Result<()> {
+        Ok(self.data.set_verbatim(&format!("{}/{leaf}", self.path), &time.into().to_string())?)
     }
 
     /// Writes the `anydata` node `module:name`, with a copy of `content`.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::error::printable;
 use crate::publisher::common::{RpcError, SUBSCRIBED_NOTIFICATIONS, Tag};
 use crate::publisher::filter::safe_copy;
-use crate::schema::{Data, DataNode, Fault, NodeKind};
+use crate::schema::{Data, DataNode, Fault, NodeKind, quoted};
 
 /// The modules whose configuration the publisher keeps.
 const CONFIGURABLE: [&str; 2] = [SUBSCRIBED_NOTIFICATIONS, "ietf-tpm-remote-attestation"];
@@ -97,12 +97,22 @@ impl Edit<'_> {
 
 /// Validates configuration, and adds its defaults.
 pub(super) fn validate(config: &mut Data) -> Result<(), Fault> {
+    const INTERFACES: &str = "/ietf-interfaces:interfaces";
+    // `source-interface` refers to an interface, and those are only in the operational datastore. Stand-ins
+    // satisfy libyang, so that a stored configuration still opens when an interface has gone.
+    let leaves = format!("/{SUBSCRIBED_NOTIFICATIONS}:subscriptions/subscription/source-interface");
+    let names: Vec<_> =
+        config.select(&leaves)?.into_iter().filter_map(|leaf| quoted(leaf.value()?)).collect();
+    for name in names {
+        config.set(&format!("{INTERFACES}/interface[name={name}]"), "")?;
+    }
     let schema = Arc::clone(config.schema());
     for module in CONFIGURABLE {
         if schema.implemented(module).is_some() {
             config.validate_config(module)?;
         }
     }
+    config.remove(|config| config.find(INTERFACES).into_iter().collect());
     Ok(())
 }
 

@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::edit::{Edit, validate};
-use super::stored;
 use jiff::Timestamp;
 
+use super::edit::{Edit, validate};
+use super::stored;
 use crate::publisher::common::{RpcError, Tag, short_hex};
 use crate::schema::{Data, DataNode, Parse, Schema};
 use crate::{Carrier, Encoding, Error, ErrorKind, Result, Sids};
@@ -153,7 +153,7 @@ impl Running {
         let mut candidate = self.data.copy()?;
         edit.apply(&mut candidate)?;
         keep_signing(&mut candidate, self.preferred_carrier)?;
-        validate(&mut candidate).map_err(|fault| RpcError::from_input(&fault))?;
+        validate(&mut candidate).map_err(|fault| RpcError::from_constraint(&fault))?;
         self.check_fixed_is_kept(&candidate)?;
         Ok(candidate)
     }

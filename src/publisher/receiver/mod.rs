@@ -4,17 +4,19 @@
 //! without gaps, and a failing signer loses nothing: the message waits at the head of the queue.
 //! The queue is bounded by its size, and by the time that the key will take to sign it.
 
+mod marking;
 mod pace;
 mod queue;
 mod signing;
 
 use std::fmt::Display;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
 
+pub(crate) use self::marking::Marking;
 use self::pace::Pace;
 pub(super) use self::queue::{MessageKind, Outgoing, Pacing};
 use self::queue::{Queue, Queued};
@@ -32,6 +34,8 @@ pub(crate) struct Receiver {
     /// Never held while signing.
     state: Mutex<State>,
     has_news: Notify,
+    /// That of a NETCONF session's connection, which other sessions may share.
+    marking: OnceLock<Marking>,
 }
 
 struct State {
@@ -79,6 +83,8 @@ impl State {
 #[derive(Default)]
 pub(crate) struct Batch {
     pub messages: Vec<(Encoding, Vec<u8>)>,
+    /// The DSCP of each of them, for a transport that can mark them one by one.
+    pub dscps: Vec<u8>,
     /// The signer failed on the next message. Try again after a pause.
     pub is_blocked: bool,
 }
@@ -102,7 +108,17 @@ impl Receiver {
             signals: Arc::clone(&shared.signals),
             state: Mutex::new(state),
             has_news: Notify::new(),
+            marking: OnceLock::new(),
         })
+    }
+
+    /// Says which connection a NETCONF session is on, before its first request.
+    pub fn attach(&self, marking: Marking) {
+        _ = self.marking.set(marking);
+    }
+
+    pub(super) fn marking(&self) -> Option<&Marking> {
+        self.marking.get()
     }
 
     /// Whether another record may be queued. If not, the publisher is woken once it may.
@@ -236,6 +252,7 @@ impl Receiver {
                 Ok(wire) => {
                     bytes += wire.len();
                     batch.messages.push((queued.message.printed.notification.encoding(), wire));
+                    batch.dscps.push(queued.message.dscp);
                     if let MessageKind::Record { sent, .. } = &queued.message.kind {
                         sent.fetch_add(1, Ordering::Relaxed);
                     }

@@ -21,6 +21,7 @@ pub(crate) struct Outgoing {
     pub carrier: Option<Carrier>,
     /// The size that its subscription allows.
     pub largest: usize,
+    pub dscp: u8,
 }
 
 pub(crate) enum MessageKind {

@@ -3,21 +3,34 @@
 use jiff::Timestamp;
 
 use super::terms::{StreamTarget, Target, Terms};
+use super::unreported;
 use crate::error::printable;
-use crate::publisher::common::{Reason, RpcError, SUBSCRIBED_NOTIFICATIONS, TreeWriter};
+use crate::publisher::common::{Reason, RpcError, SUBSCRIBED_NOTIFICATIONS, Tag, TreeWriter};
 use crate::publisher::datastore::{Question, Reader, Snapshot, Volatile};
 use crate::publisher::filter::Filter;
 use crate::publisher::shared::Shared;
 use crate::schema::Data;
 
 /// For a request. Configuration may outlive its times.
-pub(crate) fn check_times(terms: &Terms, now: Timestamp) -> Result<(), RpcError> {
+pub(crate) fn check_times(
+    terms: &Terms,
+    is_rfc_5277: bool,
+    now: Timestamp,
+) -> Result<(), RpcError> {
+    // RFC 5277 section 2.1.1 has other names for the two times, and an error of its own.
+    let refuse = |leaf: &str, element: &str, why: &str| {
+        if is_rfc_5277 {
+            RpcError::new(Tag::BadElement, format!("{element} {why}")).with("bad-element", element)
+        } else {
+            RpcError::invalid(format!("{leaf} {why}"))
+        }
+    };
     let replay_start = terms.stream().and_then(|stream| stream.replay_start_time);
     if replay_start.is_some_and(|start| start >= now) {
-        return Err(RpcError::invalid("replay-start-time must be in the past"));
+        return Err(refuse("replay-start-time", "startTime", "must be in the past"));
     }
-    if terms.stop_time.is_some_and(|stop| stop <= replay_start.unwrap_or(now)) {
-        return Err(RpcError::invalid("stop-time must be later than the start"));
+    if terms.end().is_some_and(|stop| stop <= replay_start.unwrap_or(now)) {
+        return Err(refuse("stop-time", "stopTime", "must be later than the start"));
     }
     Ok(())
 }
@@ -100,10 +113,10 @@ pub(crate) fn check_first_update(
         return check_size(size, Reason::UpdateTooBig, shared);
     };
     let reported = snapshot.select(Question { volatile: Volatile::LeftOut, ..question })?.data;
-    if reported.root().is_none() && selected.root().is_some() {
-        let message =
-            "the filter selects only nodes, such as counters, whose changes are not reported";
-        return Err(RpcError::because(Reason::OnChangeUnsupported, message));
+    if (reported.root().is_none() && selected.root().is_some())
+        || unreported::wants_only_volatile(question.wanted, shared)
+    {
+        return Err(unreported::refusal());
     }
     let size = shared.printer.size_of(&reported, terms.encoding)?;
     if on_change.sync_on_start {

@@ -15,7 +15,7 @@ use crate::publisher::common::{
     Caller, Channel, Reason, Reply, RpcError, Tag, date_and_time, number_in,
 };
 use crate::publisher::datastore::Running;
-use crate::publisher::receiver::Receiver;
+use crate::publisher::receiver::{Marking, Receiver};
 use crate::schema::{Data, DataNode};
 
 /// One RPC or action.
@@ -130,6 +130,9 @@ pub(crate) fn establish(
     running: &Running,
 ) -> Result<Reply, RpcError> {
     refresh_named_filter(&mut terms, running)?;
+    if let Some(marking) = receiver.marking() {
+        mark_connection(subscriptions, marking, terms.dscp)?;
+    }
     let mut output = vec![("id", id.to_string())];
     if let Some(time) = revised_replay_start(subscriptions, &terms) {
         output.push(("replay-start-time-revision", date_and_time(time)));
@@ -157,6 +160,30 @@ pub(crate) fn establish(
     Ok(if request.is_rfc_5277 { Reply::Ok } else { Reply::Leaves(output) })
 }
 
+/// Gives a connection the DSCP that its subscriptions ask for, with one more that asks for `wanted`.
+/// They must agree, since TCP has one for all its traffic (RFC 8639 section 2.3).
+fn mark_connection(
+    subscriptions: &Subscriptions,
+    marking: &Marking,
+    wanted: Option<u8>,
+) -> Result<(), RpcError> {
+    let present = subscriptions
+        .iter()
+        .filter(|other| {
+            other.state() != State::Ended && other.receiver().marking() == Some(marking)
+        })
+        .find_map(|other| other.terms().dscp);
+    if let (Some(present), Some(wanted)) = (present, wanted)
+        && present != wanted
+    {
+        let message =
+            format!("this connection has a subscription with the DSCP {present}; open another");
+        return Err(RpcError::because(Reason::DscpUnavailable, message));
+    }
+    marking.set(present.or(wanted).unwrap_or(0));
+    Ok(())
+}
+
 /// The time that a replay really starts from, if that is later than was asked for.
 fn revised_replay_start(subscriptions: &Subscriptions, terms: &Terms) -> Option<Timestamp> {
     let target = terms.stream()?;
@@ -177,6 +204,7 @@ pub(crate) fn open_stream(
     subscriptions: &mut Subscriptions,
     caller: &Caller,
     token: &str,
+    marking: &Marking,
 ) -> Result<Arc<Receiver>, RpcError> {
     let is_it = |subscription: &Subscription| {
         let last_segment = subscription.uri().and_then(|uri| uri.rsplit('/').next());
@@ -189,6 +217,7 @@ pub(crate) fn open_stream(
     if !matches!(subscription.state(), State::Connecting { .. }) {
         return Err(RpcError::new(Tag::InUse, "this subscription's stream is open already"));
     }
+    marking.set(subscription.terms().dscp.unwrap_or(0));
     let receiver = Arc::clone(subscription.receiver());
     subscriptions.start(key);
     Ok(receiver)
@@ -236,8 +265,12 @@ pub(crate) fn delete(
     subscriptions: &mut Subscriptions,
     request: &Request<'_>,
 ) -> Result<Reply, RpcError> {
-    let (key, _) = find_own(subscriptions, request, Reason::NoSuchSubscription)?;
+    let (key, subscription) = find_own(subscriptions, request, Reason::NoSuchSubscription)?;
+    let marking = subscription.receiver().marking().cloned();
     subscriptions.delete(key);
+    if let Some(marking) = marking {
+        mark_connection(subscriptions, &marking, None)?;
+    }
     Ok(Reply::Ok)
 }
 

@@ -424,6 +424,7 @@ impl Subscription {
             kind,
             carrier: self.destination.carrier,
             largest: self.destination.largest,
+            dscp: self.terms.dscp.unwrap_or(0),
         });
     }
 }

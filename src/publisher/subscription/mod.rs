@@ -11,6 +11,7 @@
 //! | `lane.rs` | each user's share of the threads that tasks run on |
 //! | `table.rs` | [`Subscriptions`], which owns all of the above |
 //! | `offer.rs` | takes the events that a producer makes for one subscription |
+//! | `unreported.rs` | finds filters that select only nodes whose changes are not reported |
 //! | `checks.rs` | refuses terms that the publisher could not keep |
 //! | `dynamic.rs` | the RPCs, such as `establish-subscription` |
 //! | `configured/` | makes the table follow the running datastore |
@@ -27,6 +28,7 @@ mod progress;
 mod stream;
 mod table;
 mod terms;
+mod unreported;
 
 pub(crate) use configured::UdpTarget;
 pub(super) use lane::Lane;

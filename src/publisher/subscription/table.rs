@@ -260,7 +260,7 @@ impl Subscriptions {
         for Entry { subscription, progress, has_task, .. } in self.entries.values_mut() {
             subscription.supervise(now);
             progress.send_events(subscription, &self.streams, now);
-            let is_over = subscription.terms().stop_time.is_some_and(|stop| stop <= now);
+            let is_over = subscription.terms().end().is_some_and(|stop| stop <= now);
             let has_more_to_send = *has_task || progress.is_behind();
             if is_over && !has_more_to_send && subscription.state() != State::Ended {
                 subscription.complete(now);
@@ -327,7 +327,7 @@ impl Subscriptions {
             if let Progress::OnChange(_) = entry.progress {
                 next = next.min(self.next_poll.unwrap_or(now));
             }
-            let deadlines = [entry.subscription.terms().stop_time, entry.subscription.timeout()];
+            let deadlines = [entry.subscription.terms().end(), entry.subscription.timeout()];
             for time in deadlines.into_iter().flatten().filter(|time| *time > now) {
                 next = next.min(time);
             }

@@ -13,7 +13,9 @@ use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Sleep, sleep};
 
 use super::throttle::Stranger;
+use crate::publisher::Marking;
 use crate::sync::lock;
+use crate::transport::ip::set_dscp;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Timeouts {
@@ -31,6 +33,8 @@ pub(crate) struct Socket {
     /// Runs while a write is blocked.
     stall: Option<Pin<Box<Sleep>>>,
     patience: Duration,
+    /// The DSCP that the socket has.
+    dscp: u8,
     _place: OwnedSemaphorePermit,
 }
 
@@ -38,6 +42,7 @@ pub(crate) struct Socket {
 #[derive(Clone)]
 pub(crate) struct Peer {
     pub address: IpAddr,
+    pub marking: Marking,
     stranger: Arc<Mutex<Option<Stranger>>>,
 }
 
@@ -60,12 +65,26 @@ impl Socket {
         _ = stream.set_nodelay(true);
         Self {
             stream,
-            peer: Peer { address, stranger: Arc::new(Mutex::new(Some(stranger))) },
+            peer: Peer {
+                address,
+                marking: Marking::default(),
+                stranger: Arc::new(Mutex::new(Some(stranger))),
+            },
             login: Box::pin(sleep(timeouts.login)),
             stall: None,
             patience: timeouts.write,
+            dscp: 0,
             _place: place,
         }
+    }
+
+    fn follow_marking(&mut self) -> io::Result<()> {
+        let wanted = self.peer.marking.dscp();
+        if wanted != self.dscp {
+            set_dscp(&(&self.stream).into(), wanted)?;
+            self.dscp = wanted;
+        }
+        Ok(())
     }
 
     fn check_login(&mut self, context: &mut Context<'_>) -> io::Result<()> {
@@ -94,6 +113,7 @@ impl AsyncWrite for Socket {
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
         self.check_login(context)?;
+        self.follow_marking()?;
         if let Poll::Ready(written) = Pin::new(&mut self.stream).poll_write(context, bytes) {
             self.stall = None;
             return Poll::Ready(written);

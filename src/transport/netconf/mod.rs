@@ -61,10 +61,11 @@ impl Backend for Login {
     fn session(&self, stream: Stream) -> impl Future<Output = bool> + Send + 'static {
         let service = Arc::clone(&self.service);
         let caller = self.caller.clone();
+        let marking = self.peer.marking.clone();
         async move {
             let Stream { mut from, to, .. } = stream;
             if let Some(caller) = caller {
-                session::run(&service, caller, from.make_reader(), to).await;
+                session::run(&service, caller, marking, from.make_reader(), to).await;
             }
             true
         }

@@ -112,6 +112,7 @@ fn perform(publisher: &Publisher, caller: &Caller, element: Node<'_>) -> Result<
             let message = format!("this server has no operation {}", printable(name));
             return Err(RpcError::new(Tag::OperationNotSupported, message));
         }
+        check_lock_target(element)?;
         restate(schema, element, name)
     };
     let operation = parse_operation(schema, &text, Encoding::Xml)?;
@@ -126,6 +127,16 @@ fn perform(publisher: &Publisher, caller: &Caller, element: Node<'_>) -> Result<
             publisher.sign_reply([start.as_bytes(), &content, b"</data>"].concat(), "")?
         }
     })
+}
+
+/// The schema lacks the datastores that the server does not have, so libyang would call them unknown.
+fn check_lock_target(operation: Node<'_>) -> Result<(), RpcError> {
+    let is_lock = ["lock", "unlock"].iter().any(|name| is(operation, NETCONF_NAMESPACE, name));
+    let mut targets = operation.elements().flat_map(Node::elements);
+    if is_lock && targets.any(|target| !matches!(target.local_name(), "running" | "datastore")) {
+        return Err(RpcError::invalid("only the running datastore can be locked"));
+    }
+    Ok(())
 }
 
 /// RFC 5277 has no YANG module, so its one operation is put in the terms of its successor.

@@ -12,7 +12,7 @@ use super::hello::{self, Role};
 use super::receive::{read_ahead, read_message};
 use super::rpc;
 use crate::Publisher;
-use crate::publisher::{Caller, Ending, RpcError, Tag};
+use crate::publisher::{Caller, Ending, Marking, RpcError, Tag};
 use crate::transport::service::{Outlet, Service};
 use crate::wire::netconf::Framer;
 use crate::{Error, ErrorKind};
@@ -29,12 +29,14 @@ struct Session<'a, R, W> {
 pub(super) async fn run(
     service: &Service,
     mut caller: Caller,
+    marking: Marking,
     from: impl AsyncRead,
     to: impl AsyncWrite,
 ) {
     let open =
         service.ask(|publisher| (publisher.open_session(&mut caller, Timestamp::now()), caller));
     let Ok(((id, receiver), caller)) = open.await else { return };
+    receiver.attach(marking);
     tracing::info!(id, user = caller.user, address = %caller.address, "a session began");
     let from = std::pin::pin!(from);
     let to = std::pin::pin!(to);
@@ -73,7 +75,7 @@ impl<R: AsyncRead + Unpin, W: AsyncWrite + Unpin> Session<'_, R, W> {
                     if !has_more {
                         return Err(Ending::Other);
                     }
-                    let messages = self.outlet.take().await;
+                    let messages = self.outlet.take().await.messages;
                     self.send(messages.into_iter().map(|(_, message)| message)).await?;
                 }
             }

@@ -10,7 +10,7 @@ use bytes::Bytes;
 use hyper::body::{Body, Frame};
 use tokio::sync::mpsc;
 
-use crate::publisher::{Caller, RpcError};
+use crate::publisher::{Caller, Marking, RpcError};
 use crate::transport::service::Service;
 use crate::wire::events;
 
@@ -33,6 +33,7 @@ pub(super) async fn open(
     service: &Arc<Service>,
     caller: Caller,
     token: &str,
+    marking: Marking,
 ) -> Result<EventStream, RpcError> {
     /// A comment this often keeps proxies from closing a quiet stream, and finds a peer that is gone.
     const QUIET: Duration = Duration::from_secs(30);
@@ -42,8 +43,10 @@ pub(super) async fn open(
     let (report, opened) = tokio::sync::oneshot::channel();
     // The task opens the subscription itself, so that one that is opened is always closed.
     tokio::spawn(async move {
-        let receiver =
-            service.ask(move |publisher| publisher.open_stream(&caller, &token)).await.flatten();
+        let receiver = service
+            .ask(move |publisher| publisher.open_stream(&caller, &token, &marking))
+            .await
+            .flatten();
         _ = report.send(receiver.clone().map(drop));
         let Ok(mut outlet) = receiver.map(|receiver| service.outlet(receiver)) else { return };
         loop {
@@ -52,7 +55,7 @@ pub(super) async fn open(
                 () = sender.closed() => break,
                 has_more = tokio::time::timeout(QUIET, outlet.ready()) => match has_more {
                     Ok(true) => {
-                        for (_, message) in outlet.take().await {
+                        for (_, message) in outlet.take().await.messages {
                             events::write(&message, &mut wire);
                         }
                     }

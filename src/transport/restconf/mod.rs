@@ -78,6 +78,8 @@ fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
 
 impl Connection {
     async fn respond(&self, request: Request<Incoming>) -> Response<Body> {
+        // The last response may have been a stream with a DSCP of its own.
+        self.peer.marking.set(0);
         let (head, body) = request.into_parts();
         let sent = text(&head.headers, header::CONTENT_TYPE).and_then(media::encoding_of);
         let usual = sent.unwrap_or(Encoding::Json);
@@ -119,8 +121,8 @@ impl Connection {
                     encoding,
                 )));
             }
-            let mut response =
-                Response::new(Either::Right(events::open(&self.service, caller, token).await?));
+            let stream = events::open(&self.service, caller, token, self.peer.marking.clone());
+            let mut response = Response::new(Either::Right(stream.await?));
             let headers = response.headers_mut();
             headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("text/event-stream"));
             // Otherwise nginx and its like hold events back until a buffer is full.

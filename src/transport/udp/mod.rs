@@ -4,5 +4,5 @@ mod listener;
 mod sender;
 
 pub use listener::UdpListener;
-pub(super) use sender::send;
 pub(crate) use sender::usual_source;
+pub(super) use sender::{MessageIds, send};

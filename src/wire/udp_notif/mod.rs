@@ -6,4 +6,4 @@ mod segment;
 
 pub(crate) use reassembly::Reassembly;
 #[cfg_attr(not(feature = "server"), allow(unused_imports))]
-pub(crate) use segment::Segment;
+pub(crate) use segment::{SAFE_SIZE, Segment};

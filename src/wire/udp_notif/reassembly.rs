@@ -35,7 +35,7 @@ struct Unfinished {
     segments: BTreeMap<u16, Vec<u8>>,
     /// The number of its last segment, once that has come.
     last: Option<u16>,
-    /// A segment was cut short, and that has been told. The others are only waited for.
+    /// A segment was cut short or had an unknown option, and that has been told. The others are only waited for.
     is_spoiled: bool,
 }
 
@@ -79,13 +79,15 @@ impl Reassembly {
         })?;
         self.expire(now);
         let key = (from, segment.publisher, segment.message);
-        let cut_short =
-            || about(key, &format!("is cut short after {} bytes of a datagram", datagram.len()));
+        let flaw = if segment.is_cut {
+            Some(format!("is cut short after {} bytes of a datagram", datagram.len()))
+        } else {
+            segment.unknown_option.map(|kind| format!("has the unknown option {kind}"))
+        };
         if segment.is_whole() {
-            return if segment.is_cut {
-                Err(cut_short())
-            } else {
-                Ok(Some(segment.payload.to_vec()))
+            return match flaw {
+                Some(flaw) => Err(about(key, &flaw)),
+                None => Ok(Some(segment.payload.to_vec())),
             };
         }
         // A publisher that restarts uses its message ids again.
@@ -110,7 +112,7 @@ impl Reassembly {
             message.last = Some(segment.number);
         }
         let was_spoiled = message.is_spoiled;
-        if segment.is_cut {
+        if flaw.is_some() {
             message.is_spoiled = true;
         }
         if let btree_map::Entry::Vacant(entry) = message.segments.entry(segment.number) {
@@ -121,8 +123,8 @@ impl Reassembly {
         let whole = if has_all { Some(self.remove(&key).concat()) } else { None };
         if was_spoiled {
             Ok(None)
-        } else if segment.is_cut {
-            Err(cut_short())
+        } else if let Some(flaw) = flaw {
+            Err(about(key, &flaw))
         } else {
             Ok(whole)
         }
@@ -243,6 +245,26 @@ mod tests {
             .map(|datagram| reassembly.add(from(1), datagram, Duration::ZERO));
         assert_eq!(added, [Ok(None), Ok(None), Ok(Some(vec![1; 60]))]);
         assert_eq!(reassembly.incomplete, 1);
+    }
+
+    #[test]
+    fn a_message_with_an_unknown_option_in_any_segment_is_one_loss() {
+        for (length, marked) in [(10, 0..1), (120, 0..1), (120, 2..3), (120, 0..3)] {
+            let mut all = datagrams(1, &vec![0; length], 64);
+            for datagram in &mut all[marked] {
+                let header = usize::from(datagram[1]);
+                datagram.splice(header..header, [9, 2]);
+                datagram[1] += 2;
+                datagram[3] += 2;
+            }
+            let mut reassembly = Reassembly::default();
+            let add =
+                |datagram: &Vec<u8>| reassembly.add(from(1), datagram, Duration::ZERO).transpose();
+            let outcomes: Vec<_> = all.iter().filter_map(add).collect();
+            assert_eq!(outcomes, [Err(about((from(1), 7, 1), "has the unknown option 9"))]);
+            reassembly.give_up();
+            assert_eq!(reassembly.next_loss(), None);
+        }
     }
 
     #[test]

@@ -2,6 +2,10 @@
 
 use crate::Encoding;
 
+/// A datagram of this many bytes fits the smallest IPv6 link.
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
+pub(crate) const SAFE_SIZE: u16 = 1232;
+
 const VERSION: u8 = 1;
 /// The length of a header without options.
 const HEADER: usize = 12;
@@ -25,6 +29,8 @@ pub(crate) struct Segment<'a> {
     pub payload: &'a [u8],
     /// The datagram is shorter than its header says, so `payload` is not all of it.
     pub is_cut: bool,
+    /// The type of an option that is not supported, for which the whole message is discarded (section 4).
+    pub unknown_option: Option<u8>,
 }
 
 impl<'a> Segment<'a> {
@@ -51,6 +57,7 @@ impl<'a> Segment<'a> {
             is_last: number == last,
             payload,
             is_cut: false,
+            unknown_option: None,
         }))
     }
 
@@ -90,6 +97,7 @@ impl<'a> Segment<'a> {
         let (mut options, payload) = parts.ok_or("its lengths do not fit it")?;
         // The segment's number, and in the lowest bit whether it is the last.
         let mut place = 1;
+        let mut unknown_option = None;
         while !options.is_empty() {
             let length = options.get(1).map(|length| usize::from(*length)).filter(|n| *n >= 2);
             let option = length.and_then(|length| options.split_off(..length));
@@ -98,7 +106,7 @@ impl<'a> Segment<'a> {
                 [SEGMENTATION, ..] => {
                     return Err("its segmentation option is not 4 bytes".to_owned());
                 }
-                _ => {}
+                other => unknown_option = other.first().copied(),
             }
         }
         Ok(Self {
@@ -108,6 +116,7 @@ impl<'a> Segment<'a> {
             is_last: place & 1 == 1,
             payload,
             is_cut: end < length,
+            unknown_option,
         })
     }
 }

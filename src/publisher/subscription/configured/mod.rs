@@ -1,6 +1,7 @@
 //! Configured subscriptions (RFC 8639 section 2.5): makes the table follow the running datastore.
 
 mod collectors;
+mod objections;
 mod read;
 mod udp_target;
 
@@ -9,6 +10,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 pub(crate) use self::collectors::Collectors;
+pub(crate) use self::objections::{check_edit, warn_of_objections};
 use self::read::ConfiguredReceiver;
 pub(crate) use self::read::{ConfigReader, receivers_of, subscriptions_in};
 pub(crate) use self::udp_target::UdpTarget;
@@ -83,7 +85,7 @@ fn wanted_receivers(
             ),
         }
     }
-    wanted.retain(|receiver| receiver.terms.stop_time.is_none_or(|stop| stop > now));
+    wanted.retain(|receiver| receiver.terms.end().is_none_or(|stop| stop > now));
     wanted
 }
 

@@ -11,6 +11,7 @@ use crate::publisher::subscription::terms::{Target, Terms};
 use crate::schema::{Data, DataNode, quoted};
 
 /// One receiver of one configured subscription, as the datastore has it.
+#[derive(PartialEq)]
 pub(super) struct ConfiguredReceiver {
     pub id: u32,
     pub name: String,
@@ -79,6 +80,11 @@ impl ConfigReader<'_> {
         Ok(receivers)
     }
 
+    /// The receivers of all the subscriptions in `config` that can run.
+    pub(super) fn read_valid(&self, config: &Data) -> Vec<ConfiguredReceiver> {
+        subscriptions_in(config).filter_map(|node| self.read(node, config).ok()).flatten().collect()
+    }
+
     fn read_terms(&self, subscription: DataNode<'_>, config: &Data) -> Result<Terms, RpcError> {
         let mut terms = Terms::read(subscription, config, Encoding::Json)?;
         let stream =
@@ -97,7 +103,11 @@ impl ConfigReader<'_> {
     }
 
     /// Refuses what is new in `candidate` and could not run. What was there before may stay invalid.
-    pub fn check_candidate(&self, candidate: &Data) -> Result<(), RpcError> {
+    /// Returns the receivers that can run.
+    pub(super) fn check_candidate(
+        &self,
+        candidate: &Data,
+    ) -> Result<Vec<ConfiguredReceiver>, RpcError> {
         let shared = self.subscriptions.shared();
         for instance in instances_in(candidate) {
             UdpTarget::read(instance)?;
@@ -109,20 +119,20 @@ impl ConfigReader<'_> {
         }
         shared.printer.check_safe_to_show(candidate)?;
 
-        let mut count = 0;
+        let mut all = Vec::new();
         for subscription in subscriptions_in(candidate) {
             match self.read(subscription, candidate) {
-                Ok(receivers) => count += receivers.len(),
+                Ok(receivers) => all.extend(receivers),
                 Err(_) if self.was_invalid_already(subscription) => {}
                 Err(error) => return Err(error),
             }
         }
         let most = shared.limits.subscriptions;
-        if count > most {
+        if all.len() > most {
             let message = format!("the limit is {most} configured receivers");
             return Err(RpcError::because(Reason::InsufficientResources, message));
         }
-        Ok(())
+        Ok(all)
     }
 
     fn was_invalid_already(&self, subscription: DataNode<'_>) -> bool {
@@ -163,5 +173,6 @@ fn read_instance(
     if local_address.is_none() {
         *local_address = subscription.get("source-address").and_then(|text| text.parse().ok());
     }
+    target.interface = subscription.get("source-interface").map(str::to_owned);
     Ok(Instance { name: name.unwrap_or_default().to_owned(), target })
 }

@@ -5,9 +5,8 @@ use std::ops::RangeInclusive;
 
 use crate::publisher::common::{RpcError, number_in};
 use crate::schema::DataNode;
+use crate::wire::udp_notif::SAFE_SIZE;
 
-/// Fits the smallest IPv6 link.
-const USUAL_SEGMENT_SIZE: u32 = 1232;
 const SEGMENT_SIZES: RangeInclusive<u32> = 64..=65_507;
 
 /// Where and how to send UDP-notif.
@@ -17,6 +16,8 @@ pub(crate) struct UdpTarget {
     pub port: u16,
     /// The address and port to send from. Port 0 is any.
     pub local: (Option<IpAddr>, u16),
+    /// The interface to send from.
+    pub interface: Option<String>,
     pub may_segment: bool,
     /// The most bytes in a datagram.
     pub segment_size: u16,
@@ -26,8 +27,7 @@ impl UdpTarget {
     pub(super) fn read(instance: DataNode<'_>) -> Result<Self, RpcError> {
         let node = instance.child("udp-notif-receiver").unwrap_or(instance);
         let may_segment = node.get("enable-segmentation") != Some("false");
-        let default_size = if may_segment { USUAL_SEGMENT_SIZE } else { *SEGMENT_SIZES.end() };
-        let segment_size = number_in(node, "max-segment-size").unwrap_or(default_size);
+        let segment_size = number_in(node, "max-segment-size").unwrap_or(SAFE_SIZE.into());
         if !SEGMENT_SIZES.contains(&segment_size) {
             let (least, most) = SEGMENT_SIZES.into_inner();
             return Err(RpcError::invalid(format!("max-segment-size is from {least} to {most}"))
@@ -45,6 +45,7 @@ impl UdpTarget {
             host: node.get("remote-address").unwrap_or_default().to_owned(),
             port,
             local: (local_address, port_in("local-port")),
+            interface: None,
             may_segment,
             segment_size: segment_size as u16,
         })

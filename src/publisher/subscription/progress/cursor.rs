@@ -167,7 +167,7 @@ impl Cursor {
         record: &Arc<EventRecord>,
         now: Timestamp,
     ) {
-        if subscription.terms().stop_time.is_some_and(|stop| record.time() > stop) {
+        if subscription.terms().end().is_some_and(|stop| record.time() > stop) {
             return;
         }
         if !record.is_allowed(&subscription.shared().access, subscription.reader(), stream_name) {

@@ -108,7 +108,7 @@ impl Progress {
         if matches!(state, State::Connecting { .. } | State::Ended) {
             return None;
         }
-        let is_over = subscription.terms().stop_time.is_some_and(|stop| stop <= now);
+        let is_over = subscription.terms().end().is_some_and(|stop| stop <= now);
         match self {
             Self::Stream(cursor) if cursor.has_work() => Some(now),
             Self::Periodic(schedule) if !is_over => Some(schedule.due(now)),

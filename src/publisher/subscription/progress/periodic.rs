@@ -10,6 +10,7 @@ use crate::publisher::common::{Printed, after, centiseconds};
 use crate::publisher::datastore::{Selected, Snapshot, Volatile};
 use crate::publisher::subscription::lifecycle::{Pacing, Subscription};
 use crate::publisher::subscription::terms::Periodic;
+use crate::schema::Time;
 
 /// Periods that are skipped are always counted. A gap this long is also told to the receiver.
 const LONGEST_SILENT_GAP: Duration = Duration::from_secs(1);
@@ -69,7 +70,7 @@ impl Schedule {
     pub fn order(&mut self, subscription: &Subscription, now: Timestamp) -> Option<PeriodicTask> {
         // After a step of the clock too, periods that were missed are skipped, so that no burst follows.
         let just_after = after(now, Duration::from_nanos(1));
-        self.next = Some(self.next_boundary(self.next.unwrap_or(now), just_after));
+        self.next = Some(self.next_boundary(self.next.unwrap_or(now).into(), just_after));
         self.skipped_since = None;
         subscription
             .can_send()
@@ -104,7 +105,7 @@ impl Schedule {
     }
 
     /// The first time from `earliest` on that lies a whole number of periods from `anchor`.
-    fn next_boundary(&self, anchor: Timestamp, earliest: Timestamp) -> Timestamp {
+    fn next_boundary(&self, anchor: Time, earliest: Timestamp) -> Timestamp {
         let period = self.period().as_nanos() as i128;
         let wait = (anchor.as_nanosecond() - earliest.as_nanosecond()).rem_euclid(period);
         after(earliest, Duration::from_nanos(wait as u64))

@@ -24,18 +24,20 @@ use jiff::Timestamp;
 pub(crate) use self::selection::Selection;
 pub(crate) use self::target::{OnChange, Periodic, StreamTarget, Target};
 pub(crate) use self::versions::write_module_versions;
-use crate::publisher::common::{Reason, RpcError, TreeWriter, time_in};
+use crate::publisher::common::{Reason, RpcError, TreeWriter, exact_time_in};
 use crate::publisher::datastore::Datastore;
 use crate::publisher::filter::Filter;
-use crate::schema::{Data, DataNode};
+use crate::schema::{Data, DataNode, Time};
 use crate::{Encoding, Result};
 
 #[derive(PartialEq)]
 pub(crate) struct Terms {
     pub target: Target,
     pub selection: Selection,
-    pub stop_time: Option<Timestamp>,
+    pub stop_time: Option<Time>,
     pub encoding: Encoding,
+    /// Without one, a subscription takes whatever marking its connection has.
+    pub dscp: Option<u8>,
 }
 
 impl Terms {
@@ -49,11 +51,15 @@ impl Terms {
         Ok(Self {
             target: Target::read(node)?,
             selection: Selection::read(node, running)?.unwrap_or_default(),
-            stop_time: time_in(node, "stop-time")?,
+            stop_time: exact_time_in(node, "stop-time")?,
             encoding: match node.get("encoding") {
                 Some(identity) => encoding_named(identity)?,
                 None => default_encoding,
             },
+            dscp: node
+                .child("dscp")
+                .filter(|leaf| !leaf.is_implicit())
+                .and_then(|leaf| leaf.value()?.parse().ok()),
         })
     }
 
@@ -66,8 +72,9 @@ impl Terms {
                 Some(selection) => selection,
                 None => self.selection.copy()?,
             },
-            stop_time: time_in(input, "stop-time")?.or(self.stop_time),
+            stop_time: exact_time_in(input, "stop-time")?.or(self.stop_time),
             encoding: self.encoding,
+            dscp: self.dscp,
         })
     }
 
@@ -78,7 +85,15 @@ impl Terms {
         if let Some(stop_time) = self.stop_time {
             out.set_time("stop-time", stop_time)?;
         }
+        if let Some(dscp) = self.dscp {
+            out.set("dscp", dscp)?;
+        }
         out.set("encoding", encoding_identity(self.encoding))
+    }
+
+    /// When the subscription is over, by the clock.
+    pub fn end(&self) -> Option<Timestamp> {
+        self.stop_time.map(Time::timestamp)
     }
 
     pub fn filter(&self) -> &Filter {

@@ -3,9 +3,11 @@
 use jiff::Timestamp;
 
 use crate::Result;
-use crate::publisher::common::{Reason, RpcError, Tag, TreeWriter, YANG_PUSH, number_in, time_in};
+use crate::publisher::common::{
+    Reason, RpcError, Tag, TreeWriter, YANG_PUSH, exact_time_in, number_in, time_in,
+};
 use crate::publisher::datastore::Datastore;
-use crate::schema::DataNode;
+use crate::schema::{DataNode, Time};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Target {
@@ -32,7 +34,7 @@ pub(crate) struct Periodic {
     pub datastore: Datastore,
     /// In centiseconds.
     pub period: u32,
-    pub anchor_time: Option<Timestamp>,
+    pub anchor_time: Option<Time>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -62,7 +64,7 @@ impl Target {
             return Ok(Self::Periodic(Periodic {
                 datastore: subscribable(identity)?,
                 period: number_in(periodic, "period").unwrap_or(0),
-                anchor_time: time_in(periodic, "anchor-time")?,
+                anchor_time: exact_time_in(periodic, "anchor-time")?,
             }));
         }
         if let Some(on_change) = on_change {
@@ -79,7 +81,14 @@ impl Target {
 
     /// This target after `modify-subscription`.
     pub(super) fn modified(&self, input: DataNode<'_>) -> Result<Self, RpcError> {
-        if input.get("datastore") != self.datastore().map(Datastore::identity) {
+        let is_for_another_target = |parameter: DataNode<'_>| match parameter.name() {
+            "datastore" => parameter.value() != self.datastore().map(Datastore::identity),
+            "datastore-subtree-filter" | "datastore-xpath-filter" | "selection-filter-ref" => {
+                self.datastore().is_none()
+            }
+            name => name.starts_with("stream-") && self.datastore().is_some(),
+        };
+        if input.children().any(is_for_another_target) {
             return Err(RpcError::invalid("a subscription's stream or datastore cannot change"));
         }
         let mut target = self.clone();
@@ -87,7 +96,7 @@ impl Target {
             (_, None, None) => {}
             (Self::Periodic(periodic), Some(new), _) => {
                 periodic.period = number_in(new, "period").unwrap_or(periodic.period);
-                periodic.anchor_time = time_in(new, "anchor-time")?.or(periodic.anchor_time);
+                periodic.anchor_time = exact_time_in(new, "anchor-time")?.or(periodic.anchor_time);
             }
             (Self::OnChange(on_change), _, Some(new)) => {
                 on_change.dampening_period =

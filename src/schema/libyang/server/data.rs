@@ -186,6 +186,19 @@ impl Data {
         self.set(path, value)?;
         let leaf = self.find(path).filter(|node| node.kind() == NodeKind::Leaf);
         let leaf = leaf.ok_or_else(|| Fault::new("the path is not a leaf's"))?.pointer();
+        // SAFETY: it is a leaf in our tree.
+        unsafe { self.set_text(leaf, value) }
+    }
+
+    /// Changes how a value is printed.
+    ///
+    /// # Safety
+    /// `leaf` is a leaf in this tree.
+    pub(super) unsafe fn set_text(
+        &mut self,
+        leaf: *mut ffi::lyd_node,
+        value: &str,
+    ) -> Result<(), Fault> {
         let value = c_string(value)?;
         let context = self.schema.pointer();
         // SAFETY: the leaf is in our tree and has this layout. Its cached text is null or one

@@ -5,7 +5,7 @@ use std::ptr::{null, null_mut};
 
 use crate::error::{Error, Result};
 use crate::schema::libyang::load::enabled_features;
-use crate::schema::libyang::raw::{c_string, call, context_pointer, sized, take, text};
+use crate::schema::libyang::raw::{c_string, call, context_pointer, sized, take, take_text, text};
 use crate::yang::context::Context;
 use crate::yang::ffi;
 
@@ -185,6 +185,28 @@ impl Schema {
             let copy = text(canonical).map(str::to_owned);
             ffi::lydict_remove(context, canonical);
             copy
+        }
+    }
+
+    /// The schema paths of the nodes that an XPath expression can select. Prefixes are module names.
+    pub fn select(&self, xpath: &str) -> Vec<String> {
+        let Ok(xpath) = c_string(xpath) else { return Vec::new() };
+        let context = self.pointer();
+        let mut set = null_mut();
+        // SAFETY: the context is live. After success the set is ours, and holds `count` of its nodes.
+        // Without a buffer a path is allocated for us.
+        unsafe {
+            let find = || ffi::lys_find_xpath(context, null(), xpath.as_ptr(), 0, &mut set);
+            if call(context, find).is_err() {
+                return Vec::new();
+            }
+            let path = |at: u32| {
+                let node = *(*set).__bindgen_anon_1.snodes.add(at as usize);
+                take_text(ffi::lysc_path(node, ffi::LYSC_PATH_TYPE::LYSC_PATH_DATA, null_mut(), 0))
+            };
+            let paths = (0..(*set).count).map(path).collect();
+            ffi::ly_set_free(set, None);
+            paths
         }
     }
 

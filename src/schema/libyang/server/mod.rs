@@ -5,8 +5,11 @@ mod inspect;
 mod library;
 mod opaque;
 mod parse;
+mod time;
+mod white_space;
 
 pub(crate) use data::{Data, quoted};
 pub(crate) use library::{ModuleInfo, NodeInfo, Schema};
 pub(crate) use opaque::{Opaque, Repeat};
 pub(crate) use parse::Parse;
+pub(crate) use time::Time;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::data::Data;
 use super::library::Schema;
+use super::white_space::trim_values;
 use crate::canonical::{Encoding, canonical};
 use crate::schema::libyang::node::DataNode;
 use crate::schema::libyang::raw::{Fault, c_string, call, with_input};
@@ -29,7 +30,13 @@ impl Data {
         encoding: Encoding,
         what: Parse,
     ) -> Result<Self, Fault> {
-        let (text, format) = for_libyang(text, encoding)?;
+        let is_from_client = what != Parse::Notification;
+        let (text, format) = match encoding {
+            Encoding::Xml if is_from_client => {
+                for_libyang(&trim_values(schema, None, text), encoding)?
+            }
+            _ => for_libyang(text, encoding)?,
+        };
         let context = schema.pointer();
         let mut data = Self::new(schema);
         let (options, operation) = match what {
@@ -59,6 +66,9 @@ impl Data {
                 )
             })
         })?;
+        if is_from_client {
+            data.correct_times()?;
+        }
         Ok(data)
     }
 
@@ -71,8 +81,14 @@ impl Data {
     ) -> Result<(), Fault> {
         let parent =
             self.find(parent).filter(|node| node.schema().is_some() && node.value().is_none());
-        let parent = parent.ok_or_else(|| Fault::new("the target cannot have children"))?.pointer();
-        let (text, format) = for_libyang(text, encoding)?;
+        let parent = parent.ok_or_else(|| Fault::new("the target cannot have children"))?;
+        let (text, format) = match encoding {
+            Encoding::Xml => {
+                for_libyang(&trim_values(&self.schema, parent.schema(), text), encoding)?
+            }
+            _ => for_libyang(text, encoding)?,
+        };
+        let parent = parent.pointer();
         let context = self.schema.pointer();
         let options = ffi::LYD_PARSE_STRICT | ffi::LYD_PARSE_NO_STATE | ffi::LYD_PARSE_ONLY;
         self.change(|_| {
@@ -80,7 +96,8 @@ impl Data {
             with_input(&text, |input| unsafe {
                 ffi::lyd_parse_data(context, parent, input, format, options, 0, null_mut())
             })
-        })
+        })?;
+        self.correct_times()
     }
 
     /// Validates an operation's input and adds its defaults. References point into `datastore`.
@@ -102,7 +119,9 @@ impl Data {
         self.change(|first| unsafe {
             let module = ffi::ly_ctx_get_module_implemented(context, name.as_ptr());
             ffi::lyd_validate_module(first, module, ffi::LYD_VALIDATE_NO_STATE, null_mut())
-        })
+        })?;
+        // A value that a merge has changed was parsed again.
+        self.correct_times()
     }
 
     /// The YANG library (RFC 8525 and RFC 7895), which still lacks its list of datastores.

@@ -28,6 +28,9 @@ pub struct Subscription {
     id: u32,
     receivers: Vec<String>,
     encoding: Option<Named<Encoding>>,
+    dscp: Option<u8>,
+    source_interface: Option<String>,
+    source_address: Option<IpAddr>,
     xpath: Option<String>,
     stop_time: Option<toml::value::Datetime>,
     stream: Option<String>,
@@ -111,6 +114,9 @@ impl Subscription {
                 Encoding::Cbor => "ietf-udp-notif-transport:encode-cbor".to_owned(),
                 text => format!("ietf-subscribed-notifications:encode-{text}"),
             },
+            "dscp": self.dscp,
+            "source-interface": self.source_interface,
+            "source-address": self.source_address,
             "stop-time": time(self.stop_time),
             "receivers": {"receiver": self.receivers.iter().map(receiver).collect::<Vec<_>>()},
             "stream": self.stream,
@@ -136,6 +142,9 @@ impl Subscription {
         }
         if self.receivers.is_empty() {
             return Err("receivers is empty");
+        }
+        if self.source_interface.is_some() && self.source_address.is_some() {
+            return Err("give at most one of source-interface and source-address");
         }
         if self.replay.is_some() && self.stream.is_none() {
             return Err("replay goes with stream");
