@@ -228,7 +228,7 @@ async fn overload_a_chip(sessions: usize) {
                 let (wire, name) = running.next(subscriber).await;
                 if name == wanted {
                     assert!(find(&wire, reason).is_some());
-                    untold.retain(|id| find(&wire, &format!("<id>{id}</id>")).is_none());
+                    untold.retain(|id| find(&wire, format!("<id>{id}</id>")).is_none());
                 }
             }
         }

@@ -101,7 +101,8 @@ def test_every_message_passes_both_endpoints_and_only_a_changed_one_fails(
     collector = netgauze(server)
 
     def change_one(datagram):
-        is_chosen = int.from_bytes(datagram[8:12]) == 3
+        first = int.from_bytes(relay.datagrams[0][8:12])
+        is_chosen = int.from_bytes(datagram[8:12]) == (first + 2) % 2**32
         return datagram.replace(b'"name":"lo"', b'"name":"lx"') if is_chosen else datagram
 
     relay.pass_on(collector.port, change_one)

@@ -144,9 +144,11 @@ impl Schema {
         };
         if parent.is_empty() {
             let mut index = 0;
-            // SAFETY: the context is live, and so are its modules.
             while let Some(module) =
-                unsafe { ffi::ly_ctx_get_module_iter(self.pointer(), &mut index).as_ref() }
+                // SAFETY: the context is live, and so are its modules.
+                unsafe {
+                    ffi::ly_ctx_get_module_iter(self.pointer(), &mut index).as_ref()
+                }
             {
                 if !module.compiled.is_null() {
                     search(null(), module.compiled);
