@@ -151,7 +151,7 @@ impl Publisher {
         self.engine().running().entity_tag()
     }
 
-    /// Edits the running datastore, wholly or not at all, if `accepts` its present
+    /// Edits the running datastore, wholly or not at all, if `accepts` its present data and
     /// [tag](Self::config_tag). Returns it as it was before.
     pub(crate) fn edit(
         &self,
@@ -159,7 +159,7 @@ impl Publisher {
         content: &Data,
         default_operation: Operation,
         operation_of: OperationOf<'_>,
-        accepts: &dyn Fn(&str) -> bool,
+        accepts: &dyn Fn(&Data, &str) -> bool,
         now: Timestamp,
     ) -> Result<Data, RpcError> {
         caller.require_admin()?;

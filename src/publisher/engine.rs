@@ -128,19 +128,20 @@ impl Engine {
         }
     }
 
-    /// Edits the running datastore, wholly or not at all, if `accepts` its present entity tag.
+    /// Edits the running datastore, wholly or not at all, if `accepts` its present data and entity tag.
     /// Returns it as it was before. `interfaces` has the names that a new `source-interface` may have.
     pub fn edit(
         &mut self,
         caller: &Caller,
         edit: &Edit<'_>,
         interfaces: &[String],
-        accepts: &dyn Fn(&str) -> bool,
+        accepts: &dyn Fn(&Data, &str) -> bool,
         now: Timestamp,
     ) -> Result<Data, RpcError> {
         self.running.check_unlocked_for(caller.session())?;
-        if !accepts(&self.running.entity_tag()?) {
-            let refusal = RpcError::new(Tag::OperationFailed, "the configuration has changed");
+        if !accepts(self.running.data(), &self.running.entity_tag()?) {
+            let refusal =
+                RpcError::new(Tag::OperationFailed, "the request's precondition does not hold");
             return Err(refusal.status(412));
         }
         let candidate = self.running.prepare(edit)?;

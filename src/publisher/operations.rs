@@ -177,7 +177,7 @@ fn edit(publisher: &Publisher, request: &Request<'_>) -> Result<Reply, RpcError>
         None => Operation::Merge,
     };
     let operation_of = |node: DataNode<'_>| node.annotation("operation").and_then(Operation::named);
-    let accepts_any_tag = |_: &str| true;
+    let accepts_any_tag = |_: &Data, _: &str| true;
     publisher.edit(
         request.caller,
         &content,

@@ -27,8 +27,8 @@ mod stored;
 
 pub(super) use access::Access;
 pub use access::{AccessControl, Reader};
-pub(super) use diff::changes;
 pub(crate) use diff::resource;
+pub(super) use diff::{Change, Differences, changes};
 pub(crate) use edit::Operation;
 pub(super) use edit::{Edit, OperationOf};
 pub(crate) use name::Datastore;

@@ -1,9 +1,11 @@
 //! What a request for data selects.
 
+use std::collections::HashSet;
+
 use super::name::Datastore;
 use crate::publisher::common::RpcError;
 use crate::publisher::filter::Filter;
-use crate::schema::{Data, DataNode};
+use crate::schema::{Data, DataNode, Excerpt};
 
 pub(crate) struct Query {
     pub datastore: Datastore,
@@ -26,27 +28,28 @@ impl Query {
         if self.config.is_none() && self.depth.is_none() {
             return self.filter.apply(data).map_err(RpcError::invalid);
         }
-        let mut reply = data.empty();
+        let mut reply = Excerpt::of(data);
+        let mut done = HashSet::new();
         for node in self.filter.select(data).map_err(RpcError::invalid)? {
-            self.copy(node, self.depth.unwrap_or(u32::MAX), &mut reply)?;
+            if done.insert(node) {
+                self.add(node, self.depth.unwrap_or(u32::MAX), &mut reply);
+            }
         }
-        Ok(reply)
+        Ok(reply.copy()?)
     }
 
-    fn copy(&self, node: DataNode<'_>, levels: u32, reply: &mut Data) -> Result<(), RpcError> {
+    fn add<'a>(&self, node: DataNode<'a>, levels: u32, reply: &mut Excerpt<'a>) {
         if levels == 0 || !node.is_printed() {
-            return Ok(());
+            return;
         }
         if self.config.is_none_or(|wanted| wanted == node.is_config()) {
-            reply.add_alone(node)?;
-            reply.keep_printed(node);
+            reply.add_alone(node);
         }
         // Anydata is copied whole, and keys come with their entry.
         if !node.is_any() {
             for child in node.children().filter(|child| !child.is_key()) {
-                self.copy(child, levels - 1, reply)?;
+                self.add(child, levels - 1, reply);
             }
         }
-        Ok(())
     }
 }

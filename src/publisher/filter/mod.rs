@@ -21,7 +21,7 @@ pub(crate) use self::wanted::Branch;
 pub use self::wanted::Wanted;
 use super::common::RpcError;
 use crate::error::printable;
-use crate::schema::{Data, DataNode, Fault, Schema};
+use crate::schema::{Data, DataNode, Excerpt, Fault, Schema};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Filter {
@@ -77,7 +77,7 @@ impl Filter {
         Pattern::all_in(anydata).map(Self::Subtree)
     }
 
-    /// The nodes that the filter selects, without those that are inside the one before.
+    /// The nodes that the filter selects. One may come twice, or be inside another.
     pub fn select<'a>(&self, data: &'a Data) -> Result<Vec<DataNode<'a>>, Fault> {
         let mut selected = match self {
             Self::All => data.roots().collect(),
@@ -85,18 +85,18 @@ impl Filter {
             Self::Subtree(patterns) => subtree::select(patterns, data),
         };
         // Later versions of libyang let XPath into anydata, whose nodes must never leave it.
-        selected.retain(|node| !is_in_anydata(*node, data));
-        selected.dedup_by(|node, before| node.ancestry().skip(1).any(|above| above == *before));
+        let is_in_tree = data.owns();
+        selected.retain(|node| is_in_tree(node) && !node.ancestry().skip(1).any(DataNode::is_any));
         Ok(selected)
     }
 
     /// A copy of what the filter selects, with the parents and keys that lead to it.
     pub fn apply(&self, data: &Data) -> Result<Data, Fault> {
-        let mut copy = data.empty();
+        let mut excerpt = Excerpt::of(data);
         for node in self.select(data)? {
-            copy.add(node)?;
+            excerpt.add(node);
         }
-        Ok(copy)
+        excerpt.copy()
     }
 
     /// Whether an event passes. It passes whole or not at all (RFC 8639 section 2.2).
@@ -134,10 +134,4 @@ impl Filter {
             Self::Subtree(patterns) => patterns.iter().any(|pattern| pattern.module().is_none()),
         }
     }
-}
-
-/// In libyang 2 what anydata holds has no parent, and so looks like the top of another tree.
-fn is_in_anydata(node: DataNode<'_>, data: &Data) -> bool {
-    let top = node.root();
-    !data.roots().any(|root| root == top) || node.ancestry().skip(1).any(DataNode::is_any)
 }

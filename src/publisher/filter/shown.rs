@@ -66,8 +66,7 @@ fn rebuild<'a>(
 
 /// Whether JSON must have these patterns of one name in an array, and of which kind.
 fn repeat_of(namesakes: &[Pattern], path: &str, schema: &Schema) -> Repeat {
-    let is_list =
-        namesakes.len() > 1 || schema.node(path).is_some_and(|node| !node.keys.is_empty());
+    let is_list = namesakes.len() > 1 || schema.node(path).is_some_and(|node| node.has_entries);
     let is_value = |pattern: &Pattern| pattern.value().is_some() && pattern.children().is_empty();
     if !is_list {
         Repeat::Never

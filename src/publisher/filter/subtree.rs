@@ -152,10 +152,10 @@ fn select_among<'a>(
         let matching = || patterns.iter().filter(|pattern| pattern.matches(node));
         if matching().any(|pattern| pattern.children.is_empty()) {
             selected.push(node);
-            continue;
         }
+        // What is selected within a selected node matters too, since a depth counts from each.
         let before = selected.len();
-        for pattern in matching() {
+        for pattern in matching().filter(|pattern| !pattern.children.is_empty()) {
             select_among(&pattern.children, node.children().collect(), selected);
         }
         // Anydata goes whole. What it holds may be a client's, and has no parent in libyang 2, so a

@@ -2,6 +2,7 @@
 
 mod access;
 mod echo;
+mod model;
 mod pressure;
 mod quotas;
 mod rig;

@@ -27,5 +27,5 @@ pub(crate) use node::{DataNode, NodeKind};
 pub(crate) use {
     raw::Fault,
     served::{load_served_module, served_texts},
-    server::{Data, ModuleInfo, NodeInfo, Opaque, Parse, Repeat, Schema, Time, quoted},
+    server::{Data, Excerpt, ModuleInfo, NodeInfo, Opaque, Parse, Repeat, Schema, Time, quoted},
 };

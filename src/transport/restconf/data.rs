@@ -12,6 +12,11 @@ use crate::schema::{Data, DataNode, Parse};
 use crate::transport::request::{read, restate};
 use crate::{Encoding, Publisher, Sids};
 
+/// Each encoding is a representation of its own, and so has its own tag (RFC 8040 section 3.4.1.2).
+fn entity_tag(config_tag: &str, encoding: Encoding) -> String {
+    format!("\"{config_tag}-{encoding}\"")
+}
+
 impl Call {
     /// Without a `datastore` this is `/data`, which shows configuration and state together.
     pub(super) fn on_data(
@@ -84,7 +89,7 @@ impl Call {
         target: &Target,
     ) -> Result<Answer, RpcError> {
         let tag = publisher.config_tag()?;
-        let data =
+        let mut data =
             publisher.retrieve(&self.caller, &self.query(datastore, target)?, Timestamp::now())?;
         let encoding = self.encoding;
         let sids = Sids::default();
@@ -97,28 +102,56 @@ impl Call {
                 _ => [b"{\"ietf-restconf:data\":", &content[..], b"}"].concat(),
             }
         } else {
-            let found = data.select(&target.path)?;
-            if found.len() > 1 && encoding == Encoding::Xml {
-                return Err(RpcError::invalid("XML cannot hold several entries; give the keys"));
-            }
             // The target is shown even if it is a default (RFC 8040 section 3.5.4).
+            data.keep_printed(|data| data.select(&target.path).unwrap_or_default());
+            let found = data.select(&target.path)?;
             let first = *found.first().ok_or_else(|| not_found(&target.path))?;
-            let mut shown = data.copy()?;
-            shown.keep_printed(first);
-            let node = shown.counterpart(first).unwrap_or(first);
-            node.print(encoding, &sids, target.is_every_entry)?
+            if found.iter().any(|node| node.parent() != first.parent()) {
+                let message = "this is in several entries of a list without keys; get the list";
+                return Err(RpcError::invalid(message));
+            }
+            let are_several = found.len() > 1;
+            if are_several && encoding == Encoding::Xml {
+                let message = "XML cannot hold several entries; give the keys, or get the parent";
+                return Err(RpcError::invalid(message));
+            }
+            first.print(encoding, &sids, are_several)?
         };
         let answer =
             Answer::content(encoding, publisher.sign_reply(body, &target.parent_in_schema)?);
         // RFC 8040 sections 3.4.1.2 and 3.5.2: the tag follows the configuration, and no state.
-        Ok(answer.with(header::ETAG, format!("\"{tag}-{encoding}\"")))
+        Ok(answer.with(header::ETAG, entity_tag(&tag, encoding)))
+    }
+
+    /// Applies the request's conditions to the answer, if that is to a read that has succeeded
+    /// (RFC 9110 section 13.2).
+    pub(super) fn check_read(&self, mut answer: Answer) -> Result<Answer, RpcError> {
+        if !self.is_read() || answer.status != 200 {
+            return Ok(answer);
+        }
+        let tags = answer.headers.iter().filter(|(name, _)| name == header::ETAG);
+        let current: Vec<String> = tags.map(|(_, tag)| tag.clone()).collect();
+        let exists = true;
+        if !self.conditions.if_match_holds(exists, &current) {
+            let refusal = RpcError::new(Tag::OperationFailed, "If-Match has no current entity tag");
+            return Err(refusal.status(412));
+        }
+        if !self.conditions.if_none_match_holds(exists, &current) {
+            answer.headers.retain(|(name, _)| name == header::ETAG);
+            return Ok(Answer { headers: answer.headers, ..Answer::empty(304) });
+        }
+        Ok(answer)
     }
 
     fn edit(&self, publisher: &Publisher, target: &Target) -> Result<Answer, RpcError> {
         self.caller.require_admin()?;
         let apply = |edit: &Data, default, marked: &dyn Fn(DataNode<'_>) -> Option<Operation>| {
-            let accepts = |tag: &str| {
-                self.if_match.as_ref().is_none_or(|all| all.trim() == "*" || all.contains(tag))
+            let accepts = |running: &Data, tag: &str| {
+                // As for a GET, a default and a container without `presence` exist.
+                let exists = target.node.is_none() || running.find(&target.path).is_some();
+                let current = [Encoding::Json, Encoding::Xml].map(|form| entity_tag(tag, form));
+                self.conditions.if_match_holds(exists, &current)
+                    && self.conditions.if_none_match_holds(exists, &current)
             };
             publisher.edit(&self.caller, edit, default, marked, &accepts, Timestamp::now())
         };

@@ -1,5 +1,6 @@
 //! RESTCONF over TLS (RFC 8040): connections, logins, and the way from HTTP to a resource.
 
+mod conditions;
 mod data;
 mod events;
 mod media;
@@ -20,6 +21,7 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use openssl::ssl::{Ssl, SslAcceptor};
 use tokio_openssl::SslStream;
 
+use self::conditions::Conditions;
 use self::events::EventStream;
 pub(super) use self::media::media_type;
 use self::resources::{Answer, Call};
@@ -141,7 +143,7 @@ impl Connection {
         let unacceptable = || RpcError::invalid(format!("Accept must allow {media}")).status(406);
         let call = Call {
             caller,
-            if_match: text(&head.headers, header::IF_MATCH).map(str::to_owned),
+            conditions: Conditions::read(&head.headers),
             method: head.method,
             query: head.uri.query().unwrap_or_default().to_owned(),
             body,
@@ -149,7 +151,7 @@ impl Connection {
         };
         let user = call.caller.user.clone();
         self.service
-            .ask_for(&user, move |publisher| call.answer(publisher, &path))
+            .ask_for(&user, move |publisher| call.check_read(call.answer(publisher, &path)?))
             .await?
             .map(finish)
     }

@@ -6,6 +6,7 @@ use hyper::header::{self, HeaderName};
 use jiff::Timestamp;
 use serde_json::{Map, json};
 
+use super::conditions::Conditions;
 use super::media_type;
 use super::path::{Target, decode, not_found};
 use crate::publisher::{Caller, Datastore, Reply, RpcError, Tag};
@@ -24,7 +25,7 @@ pub(super) struct Call {
     pub caller: Caller,
     pub method: Method,
     pub query: String,
-    pub if_match: Option<String>,
+    pub conditions: Conditions,
     pub body: Option<(Encoding, Bytes)>,
     /// The encoding of the answer.
     pub encoding: Encoding,

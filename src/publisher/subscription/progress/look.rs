@@ -83,7 +83,7 @@ pub(crate) struct ChangeTask {
     /// That of the watch, which starts a new one when it forgets what it has seen.
     pub(super) generation: u64,
     pub(super) knowledge: Knowledge,
-    /// The changes were too many, and were forgotten.
+    /// The changes were too many for a patch or had no target, and were forgotten.
     pub(super) has_overflowed: bool,
     pub(super) record: Option<Result<Record>>,
 }
@@ -122,7 +122,7 @@ impl ChangeTask {
             self.knowledge.depends_on_polled_data = selected.depends_on_polled_data;
             self.knowledge.changes.compare_with(&selected.data, self.order.time())?;
         }
-        if self.knowledge.changes.len() > MOST_CHANGES {
+        if self.knowledge.changes.len() > MOST_CHANGES || !self.knowledge.changes.fit_a_patch() {
             self.knowledge.changes.clear();
             self.has_overflowed = true;
         }

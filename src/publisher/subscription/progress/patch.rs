@@ -1,12 +1,12 @@
 //! What an on-change subscription has seen change, and the YANG Patch (RFC 8072) that reports it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use jiff::Timestamp;
 
 use crate::Result;
 use crate::publisher::common::{TreeWriter, YANG_PUSH};
-use crate::publisher::datastore::{changes, resource};
+use crate::publisher::datastore::{Change, Differences, resource};
 use crate::schema::{Data, DataNode};
 
 const PATCH: &str = "datastore-changes/yang-patch";
@@ -18,6 +18,8 @@ pub(crate) struct PendingChanges {
     /// Each node that changed since the last update, by its target. A node stays here if it changes
     /// back, because the receiver must learn of churn (RFC 8641 section 3.3).
     changed: BTreeMap<String, ChangedNode>,
+    /// Something changed that no target can name.
+    has_unnamed: bool,
     /// When the newest of them was seen.
     observed: Option<Timestamp>,
 }
@@ -27,8 +29,10 @@ struct ChangedNode {
     place: Data,
     /// Whether the receiver knows the node.
     existed: bool,
-    /// Only its position among its siblings changed.
-    only_moved: bool,
+    /// More changed than its position among its siblings.
+    is_rewritten: bool,
+    /// It may not be where the receiver has it, in a list that users order.
+    has_moved: bool,
 }
 
 /// One edit of a patch.
@@ -48,6 +52,11 @@ impl PendingChanges {
         self.changed.is_empty()
     }
 
+    /// Whether a patch can tell all that changed.
+    pub fn fit_a_patch(&self) -> bool {
+        !self.has_unnamed
+    }
+
     pub fn seen(&self) -> Option<&Data> {
         self.seen.as_ref()
     }
@@ -58,12 +67,13 @@ impl PendingChanges {
 
     pub fn clear(&mut self) {
         self.changed.clear();
+        self.has_unnamed = false;
     }
 
     /// Notes how `current` differs from the last look.
     pub fn compare_with(&mut self, current: &Data, now: Timestamp) -> Result<()> {
         if let Some(seen) = self.seen.take()
-            && !self.note_differences(&seen, current)?
+            && !self.note_all(&Differences::of_trees(&seen, current), current)?
         {
             self.seen = Some(seen);
             return Ok(());
@@ -89,42 +99,45 @@ impl PendingChanges {
         current: &Data,
         now: Timestamp,
     ) -> Result<bool> {
-        match (seen.find(path), current.find(path)) {
+        let old = seen.find(path).filter(|node| node.is_printed());
+        let new = current.find(path).filter(|node| node.is_printed());
+        // Even an entry that was there before may have gone, and come back in another place.
+        if new.is_some_and(DataNode::is_ordered_by_user) {
+            return Ok(false);
+        }
+        match (old, new) {
             (None, None) => return Ok(true),
             (None, Some(new)) => {
-                let lacks_parent =
-                    new.parent().is_some_and(|parent| seen.counterpart(parent).is_none());
-                if lacks_parent || new.is_ordered_by_user() {
+                let is_known = |parent| seen.counterpart(parent).is_some_and(DataNode::is_printed);
+                if !new.parent().is_none_or(is_known) {
                     return Ok(false);
                 }
-                self.note(new, "create", current)?;
+                self.note(new, Change::Created, current)?;
+                remove_at(seen, path);
                 seen.add(new)?;
             }
             (Some(old), None) => {
-                let has_other_child = |parent: DataNode<'_>| {
-                    parent.children().any(|child| child != old && !child.is_key())
-                };
-                if old.is_key() || !old.parent().is_none_or(has_other_child) {
+                let is_other =
+                    |child: DataNode<'_>| child != old && !child.is_key() && child.is_printed();
+                if old.is_key()
+                    || !old.parent().is_none_or(|parent| parent.children().any(is_other))
+                {
                     return Ok(false);
                 }
-                self.note(old, "delete", current)?;
-                seen.remove(|seen| seen.find(path).into_iter().collect());
+                self.note(old, Change::Deleted, current)?;
+                remove_at(seen, path);
             }
             (Some(old), Some(new)) => {
-                let mut before = current.empty();
-                let mut after = current.empty();
-                before.add(old)?;
-                after.add(new)?;
-                if !self.note_differences(&before, &after)? {
+                if !self.note_all(&Differences::of_nodes(old, new), current)? {
                     return Ok(true);
                 }
-                // The node itself stays, and with it its place.
-                seen.remove(|seen| match seen.find(path) {
-                    Some(node) if node.is_any() => vec![node],
-                    Some(node) => node.children().collect(),
-                    None => Vec::new(),
-                });
-                seen.merge(after)?;
+                if new.is_any() || new.value().is_some() {
+                    remove_at(seen, path);
+                    seen.add(new)?;
+                } else {
+                    // The node itself stays, and with it its place.
+                    seen.replace_children(new)?;
+                }
             }
         }
         self.observed = Some(now);
@@ -132,34 +145,26 @@ impl PendingChanges {
     }
 
     /// False if there are none.
-    fn note_differences(&mut self, old: &Data, new: &Data) -> Result<bool> {
-        let diff = old.diff(new)?;
-        let found = changes(&diff, old, new);
-        for (node, operation) in &found {
-            self.note(*node, operation, new)?;
+    fn note_all(&mut self, differences: &Differences<'_>, current: &Data) -> Result<bool> {
+        for (node, change) in &differences.nodes {
+            self.note(*node, *change, current)?;
         }
-        Ok(diff.root().is_some() || !found.is_empty())
+        self.has_unnamed |= differences.has_unnamed;
+        Ok(!differences.are_none())
     }
 
-    fn note(&mut self, node: DataNode<'_>, operation: &str, current: &Data) -> Result<()> {
-        // An entry without a key has no path of its own, so its parent is replaced.
-        let (node, operation) = match node.ancestry().filter(|up| up.is_anonymous()).last() {
-            Some(entry) => (entry.parent().unwrap_or(entry), "replace"),
-            None => (node, operation),
-        };
+    fn note(&mut self, node: DataNode<'_>, change: Change, current: &Data) -> Result<()> {
         let mut place = current.empty();
         place.add_alone(node)?;
-        let existed = operation != "create";
-        let only_moved = operation == "replace" && node.is_ordered_by_user();
         // The first change since the last update says what the receiver knows.
         let changed = self.changed.entry(resource(node)).or_insert(ChangedNode {
             place,
-            existed,
-            only_moved,
+            existed: change != Change::Created,
+            is_rewritten: false,
+            has_moved: false,
         });
-        if !only_moved {
-            changed.only_moved = false;
-        }
+        changed.is_rewritten |= change != Change::Moved;
+        changed.has_moved |= change != Change::Replaced && node.is_ordered_by_user();
         Ok(())
     }
 
@@ -168,14 +173,19 @@ impl PendingChanges {
         let Some(current) = &self.seen else { return Ok(0) };
         let mut edits = Vec::new();
         for (target, changed) in &self.changed {
-            let edit = changed.edit(target, current);
-            let is_excluded = excluded.iter().any(|operation| operation == edit.operation);
-            if !is_excluded && !self.is_sent_with_an_ancestor(target) {
-                edits.push(edit);
+            if self.is_sent_with_an_ancestor(target) {
+                continue;
+            }
+            let node = changed.find_in(current);
+            for &operation in changed.operations(node.is_some()) {
+                if !excluded.iter().any(|excluded| excluded == operation) {
+                    edits.push(PatchEdit { target, operation, node });
+                }
             }
         }
         // Each entry is placed after its final neighbour, so that one has to be in place first.
-        edits.sort_by_cached_key(PatchEdit::position);
+        let mut positions = HashMap::new();
+        edits.sort_by_cached_key(|edit| edit.position(&mut positions));
         out.set(&format!("{PATCH}/patch-id"), patch_id)?;
         for (number, edit) in (1..).zip(&edits) {
             edit.write(out, &format!("{PATCH}/edit[edit-id='edit{number}']"), current)?;
@@ -185,37 +195,50 @@ impl PendingChanges {
 
     fn is_sent_with_an_ancestor(&self, target: &str) -> bool {
         let ancestors = target.match_indices('/').map(|(end, _)| &target[..end]);
-        ancestors.filter_map(|path| self.changed.get(path)).any(|ancestor| !ancestor.only_moved)
+        ancestors.filter_map(|path| self.changed.get(path)).any(|ancestor| ancestor.is_rewritten)
     }
 }
 
+fn remove_at(data: &mut Data, path: &str) {
+    data.remove(|data| data.find(path).into_iter().collect());
+}
+
 impl ChangedNode {
-    fn edit<'a>(&self, target: &'a str, current: &'a Data) -> PatchEdit<'a> {
+    fn find_in<'a>(&self, current: &'a Data) -> Option<DataNode<'a>> {
         // Anydata is copied with what it holds, which is no part of the way to it.
         let way = std::iter::successors(self.place.root(), |parent| {
             parent.children().find(|child| !child.is_key() && !parent.is_any())
         });
-        let node = way.last().and_then(|node| current.counterpart(node));
-        let operation = match node {
-            None => "delete",
-            Some(_) if self.only_moved => "move",
-            Some(_) if self.existed => "replace",
-            Some(node) if node.is_ordered_by_user() => "insert",
-            Some(_) => "create",
-        };
-        PatchEdit { target, operation, node }
+        current.counterpart(way.last()?).filter(|node| node.is_printed())
+    }
+
+    /// What brings the receiver up to date. A `replace` leaves an entry where it is.
+    fn operations(&self, exists: bool) -> &'static [&'static str] {
+        if !exists {
+            &["delete"]
+        } else if !self.existed {
+            if self.has_moved { &["insert"] } else { &["create"] }
+        } else if !self.has_moved {
+            &["replace"]
+        } else if self.is_rewritten {
+            &["replace", "move"]
+        } else {
+            &["move"]
+        }
     }
 }
 
-impl PatchEdit<'_> {
-    /// The place of an entry in a list that users order, from 1. Any other node has 0.
-    fn position(&self) -> usize {
-        match self.node {
-            Some(node) if node.is_ordered_by_user() => {
-                std::iter::successors(Some(node), |entry| entry.previous_entry()).count()
-            }
-            _ => 0,
+impl<'a> PatchEdit<'a> {
+    /// The place of an entry in a list that users order, from 1. Any other node has 0. `known` keeps
+    /// the places in each list that has been counted.
+    fn position(&self, known: &mut HashMap<DataNode<'a>, usize>) -> usize {
+        let Some(node) = self.node.filter(|node| node.is_ordered_by_user()) else { return 0 };
+        if !known.contains_key(&node) {
+            let first = std::iter::successors(Some(node), |entry| entry.previous_entry()).last();
+            let entries = first.unwrap_or(node).onward();
+            known.extend(entries.take_while(|entry| entry.has_schema_of(node)).zip(1..));
         }
+        known.get(&node).copied().unwrap_or(0)
     }
 
     /// `entry` is the path of this edit in the patch.

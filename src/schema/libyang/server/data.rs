@@ -1,8 +1,10 @@
 //! A data tree that owns its nodes and keeps its context alive.
 
+use std::collections::HashSet;
 use std::ptr::{null, null_mut};
 use std::sync::Arc;
 
+use super::copy::{Siblings, append_copy, complete_anydata};
 use super::library::Schema;
 use crate::canonical::Encoding;
 use crate::document::Sids;
@@ -79,17 +81,14 @@ impl Data {
         Some(result)
     }
 
+    /// A new tree in this one's context, which the nodes must be from.
+    pub(super) fn with_roots(&self, roots: Siblings) -> Self {
+        Self { first: roots.take(), schema: Arc::clone(&self.schema) }
+    }
+
     /// A copy that remembers which nodes are defaults and which are new.
     pub fn copy(&self) -> Result<Self, Fault> {
-        let mut copy = self.empty();
-        let options = ffi::LYD_DUP_RECURSIVE | ffi::LYD_DUP_WITH_FLAGS;
-        if !self.first.is_null() {
-            // SAFETY: the source is live, and the copy is ours.
-            copy.change(|first| unsafe {
-                ffi::lyd_dup_siblings(self.first, null_mut(), options, first)
-            })?;
-        }
-        Ok(copy)
+        Ok(self.with_roots(Siblings::copy_of(self.root(), ffi::LYD_DUP_WITH_FLAGS)?))
     }
 
     /// A copy of `node` with `options`, as the only node of a new tree or under copies of its parents.
@@ -98,10 +97,9 @@ impl Data {
         if node.context() != self.schema.pointer() {
             return Err(Fault::new("the data belongs to another libyang context"));
         }
-        // SAFETY: the source is live and in our context, and the copy is ours.
-        copy.change(|first| unsafe {
-            ffi::lyd_dup_single(node.pointer(), null_mut(), options, first)
-        })?;
+        // SAFETY: there is no parent, and the new nodes are in our context and ours.
+        let new = unsafe { DataNode::new(append_copy(node, null_mut(), options)?) };
+        copy.first = new.map_or(null_mut(), |new| new.root().pointer());
         Ok(copy)
     }
 
@@ -112,33 +110,18 @@ impl Data {
 
     /// What an `anydata` node of this context holds.
     pub fn content_of(&self, holder: DataNode<'_>) -> Result<Self, Fault> {
-        let mut copy = self.empty();
-        if let Some(node) = holder.children().next() {
-            // SAFETY: the source is live, and the copy is ours.
-            copy.change(|first| unsafe {
-                ffi::lyd_dup_siblings(node.pointer(), null_mut(), ffi::LYD_DUP_RECURSIVE, first)
-            })?;
-        }
-        Ok(copy)
+        Ok(self.with_roots(Siblings::copy_of(holder.children().next(), 0)?))
     }
 
-    /// Merges in `node` with its parents and all in it.
+    /// Merges in `node` with its parents and all in it. Neither it nor a parent may be
+    /// [anonymous](DataNode::is_anonymous); an [`Excerpt`](super::Excerpt) copies any nodes.
     pub fn add(&mut self, node: DataNode<'_>) -> Result<(), Fault> {
         self.merge(self.duplicate(node, ffi::LYD_DUP_WITH_PARENTS | ffi::LYD_DUP_RECURSIVE)?)
     }
 
-    /// Merges in `node` with its parents and keys, but without other children or annotations.
+    /// The same with its keys, but without other children or annotations.
     pub fn add_alone(&mut self, node: DataNode<'_>) -> Result<(), Fault> {
         self.merge(self.duplicate(node, ffi::LYD_DUP_WITH_PARENTS | ffi::LYD_DUP_NO_META)?)
-    }
-
-    /// Makes the counterpart of `node` and its parents show, even as containers with nothing in them.
-    pub fn keep_printed(&mut self, node: DataNode<'_>) {
-        let lineage = self.counterpart(node).into_iter().flat_map(DataNode::ancestry);
-        for pointer in lineage.map(DataNode::pointer).collect::<Vec<_>>() {
-            // SAFETY: the node is in our tree, and no view of it is left.
-            unsafe { (*pointer).flags &= !ffi::LYD_DEFAULT };
-        }
     }
 
     pub fn merge(&mut self, mut other: Self) -> Result<(), Fault> {
@@ -153,7 +136,14 @@ impl Data {
             return Ok(());
         }
         // SAFETY: both trees are live and in one context; the source is only read.
-        self.change(|first| unsafe { ffi::lyd_merge_siblings(first, other.first, 0) })
+        self.change(|first| unsafe { ffi::lyd_merge_siblings(first, other.first, 0) })?;
+        for node in other.roots().flat_map(DataNode::anydata) {
+            if let Some(ours) = self.counterpart(node).map(DataNode::pointer) {
+                // SAFETY: the merge has made it a copy of `node`, and no view of it is left.
+                unsafe { complete_anydata(node, ours) }?;
+            }
+        }
+        Ok(())
     }
 
     /// Creates the node at `path`, or changes its value. An empty value suits nodes that have none.
@@ -223,9 +213,13 @@ impl Data {
         let parent = parent.ok_or_else(|| Fault::new("an anydata node has no parent"))?;
         let name = c_string(name)?;
         let module = c_string(module)?;
+        #[cfg(libyang5)]
         let tree = content.first.cast_const();
+        #[cfg(not(libyang5))]
+        let mut copy = content.copy()?;
         let context = self.schema.pointer();
-        // SAFETY: the parent is in our tree, and libyang copies the content.
+        // SAFETY: the parent is in our tree, and libyang 5 copies the content. libyang 2 is given a
+        // copy, which is its own if the call succeeds.
         self.change(|_| unsafe {
             let module = ffi::ly_ctx_get_module_implemented(context, module.as_ptr());
             #[cfg(libyang5)]
@@ -233,7 +227,20 @@ impl Data {
             #[cfg(not(libyang5))]
             {
                 let form = ffi::LYD_ANYDATA_VALUETYPE::LYD_ANYDATA_DATATREE;
-                ffi::lyd_new_any(parent, module, name.as_ptr(), tree.cast(), form, 0, null_mut())
+                let (tree, options) = (copy.first.cast(), ffi::LYD_NEW_ANY_USE_VALUE);
+                let code = ffi::lyd_new_any(
+                    parent,
+                    module,
+                    name.as_ptr(),
+                    tree,
+                    form,
+                    options,
+                    null_mut(),
+                );
+                if code == ffi::LY_ERR::LY_SUCCESS {
+                    copy.first = null_mut();
+                }
+                code
             }
         })
     }
@@ -250,29 +257,43 @@ impl Data {
         }
     }
 
-    /// The node here that stands where `node` does in its own tree.
+    /// The node here that stands where `node` does in its own tree. There is none for an
+    /// [anonymous](DataNode::is_anonymous) entry, or for what is in one.
     pub fn counterpart(&self, node: DataNode<'_>) -> Option<DataNode<'_>> {
         let first = match node.parent() {
             Some(parent) => self.counterpart(parent)?.children().next()?,
             None => self.root()?,
         };
-        if !matches!(node.kind(), NodeKind::ListEntry | NodeKind::LeafListEntry) {
+        let Some(schema) = node.schema() else {
             return first
                 .onward()
                 .find(|ours| ours.name() == node.name() && ours.module() == node.module());
+        };
+        if node.is_anonymous() {
+            return None;
         }
         let mut found = null_mut();
         // SAFETY: both trees are live, and the match is in ours.
         unsafe {
-            ffi::lyd_find_sibling_first(first.pointer(), node.pointer(), &mut found);
+            if matches!(node.kind(), NodeKind::ListEntry | NodeKind::LeafListEntry) {
+                ffi::lyd_find_sibling_first(first.pointer(), node.pointer(), &mut found);
+            } else {
+                ffi::lyd_find_sibling_val(first.pointer(), schema, null(), 0, &mut found);
+            }
             DataNode::new(found)
         }
     }
 
+    /// A test of whether a node is in this tree. In libyang 2, what anydata holds is not.
+    pub fn owns(&self) -> impl Fn(&DataNode<'_>) -> bool + use<> {
+        let roots: HashSet<_> = self.roots().map(DataNode::pointer).collect();
+        move |node| roots.contains(&node.root().pointer())
+    }
+
     /// Frees the nodes that `choose` picks, with all in them. Keys stay while their entry does.
     pub fn remove(&mut self, choose: impl for<'a> FnOnce(&'a Self) -> Vec<DataNode<'a>>) {
-        let chosen: std::collections::HashSet<_> = choose(self).into_iter().collect();
-        let is_ours = |node: &DataNode<'_>| self.roots().any(|root| root == node.root());
+        let chosen: HashSet<_> = choose(self).into_iter().collect();
+        let is_ours = self.owns();
         let is_topmost =
             |node: &DataNode<'_>| !node.ancestry().skip(1).any(|up| chosen.contains(&up));
         let doomed =

@@ -70,8 +70,19 @@ impl<'a> DataNode<'a> {
         unsafe { text(self.opaque()?.name.__bindgen_anon_1.module_ns) }
     }
 
+    /// The node's metadata, without what libyang keeps for itself on a sorted list's first entry.
+    fn metadata(self) -> impl Iterator<Item = &'a ffi::lyd_meta> {
+        // SAFETY: the list belongs to this node, and only one with a schema has it.
+        unsafe {
+            let first = self.schema().and_then(|_| self.raw().meta.as_ref());
+            std::iter::successors(first, |meta| meta.next.as_ref())
+                .filter(|meta| ffi::lyd_metadata_should_print(*meta) != 0)
+        }
+    }
+
     pub fn has_annotations(self) -> bool {
-        self.opaque().map_or_else(|| !self.raw().meta.is_null(), |opaque| !opaque.attr.is_null())
+        self.metadata().next().is_some()
+            || self.opaque().is_some_and(|opaque| !opaque.attr.is_null())
     }
 
     /// The value of an annotation or, on an opaque node, of an attribute.
@@ -82,10 +93,21 @@ impl<'a> DataNode<'a> {
                 let mut all = std::iter::successors(opaque.attr.as_ref(), |a| a.next.as_ref());
                 return text(all.find(|attribute| text(attribute.name.name) == Some(name))?.value);
             }
-            let mut all = std::iter::successors(self.raw().meta.as_ref(), |m| m.next.as_ref());
-            let found = all.find(|meta| text(meta.name) == Some(name))?;
+            let found = self.metadata().find(|meta| text(meta.name) == Some(name))?;
             text(ffi::lyd_value_get_canonical(self.context(), &found.value))
         }
+    }
+
+    /// What tells an entry from the others: the values of its keys, or its own in a leaf-list.
+    pub fn key_values(self) -> impl Iterator<Item = &'a str> {
+        let own = (self.kind() == NodeKind::LeafListEntry).then_some(self);
+        let keys = self.children().take_while(move |child| child.is_key() && !self.is_any());
+        keys.chain(own).map(|key| key.value().unwrap_or_default())
+    }
+
+    /// Whether both are instances of one schema node, or are both opaque.
+    pub fn has_schema_of(self, other: DataNode<'_>) -> bool {
+        self.raw().schema == other.raw().schema
     }
 
     /// Whether both have the same value and descendants.
