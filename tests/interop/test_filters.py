@@ -46,7 +46,8 @@ def test_entries_without_keys_stay_whole(server, ncclient, curl):
     operational = "ietf-datastores:operational"
     request = {"datastore": operational, "subtree-filter": {CAPABILITIES: {}}}
     reply = netconf.call("ietf-netconf-nmda:get-data", request | {"config-filter": False})
-    assert entries(reply["data"]["system-capabilities"]) == whole
+    in_xml = entries(reply["data"]["system-capabilities"])
+    assert in_xml == entries(netconf.get(CAPABILITIES)) and len(in_xml) == len(whole)
     terms = {
         f"{YP}:datastore": operational,
         f"{YP}:datastore-xpath-filter": f"/{CAPABILITIES}/*/per-node-capabilities/*",
@@ -182,14 +183,12 @@ def test_subtree_filters_select_what_they_do_in_netconfd(server, ncclient, netco
         theirs.edit_config(f'<config xmlns="{BASE}">{config}</config>', target="candidate")
         theirs.commit()
 
-        bad = 0
         for seed in range(int(os.environ.get("MODEL_SEEDS", 40))):
             rng = random.Random(seed)
             root = rng.choice(list(data))
             xml = random_element(rng, root)
             got = leaves(get(ours.manager, in_namespace(xml, ROOTS[name_of(root)])))
             expected = leaves(get(theirs, in_namespace(xml, "urn:example:mirror")))
-            if got != expected:
-                bad += 1
-                print(seed, xml, "\n ours", sorted(set(got) - set(expected))[:3], "\n theirs", sorted(set(expected) - set(got))[:3], len(got), len(expected))
-        assert not bad
+            # netconfd repeats an entry for each element that selects it. RFC 6241 section 6.1 says
+            # that no instance is duplicated.
+            assert got == sorted(set(expected)), xml

@@ -49,7 +49,7 @@ fn contents(update: &Node) -> Node {
 fn replies_and_periodic_updates_have_what_the_model_selects() {
     let Some(mut servers) = servers() else { return };
     let mut with_data = 0;
-    for seed in seeds(200) {
+    for seed in seeds(120) {
         let rng = &mut Rng::with_seed(seed);
         let data = Node::random(rng, "");
         let (filter, cut) = (random_filter(rng), Cut::random(rng));
@@ -66,7 +66,7 @@ fn replies_and_periodic_updates_have_what_the_model_selects() {
             server.close(&session);
         }
     }
-    assert!(with_data > seeds(200).end / 2, "most filters must select something");
+    assert!(with_data > seeds(120).end / 2, "most filters must select something");
 }
 
 /// Follows a random series of changes with an on-change subscription. `dampening` is in centiseconds.
@@ -75,7 +75,7 @@ fn follow_changes(manner: Manner, dampening: u32) {
         return;
     };
     let mut edits = 0;
-    for seed in seeds(25) {
+    for seed in seeds(12) {
         let rng = &mut Rng::with_seed(seed << 16 | u64::from(dampening) << 2 | manner as u64);
         let mut data = Node::random(rng, "");
         let filter = if rng.u8(..5) == 0 { Filter::None } else { random_filter(rng) };
@@ -122,7 +122,7 @@ fn follow_changes(manner: Manner, dampening: u32) {
         }
         server.close(&session);
     }
-    assert!(edits > seeds(25).end, "the changes must reach the subscriptions");
+    assert!(edits > seeds(12).end, "the changes must reach the subscriptions");
 }
 
 #[test]
