@@ -100,6 +100,7 @@ impl Engine {
         &mut self,
         request: &Request<'_>,
         terms: Terms,
+        baseline: Option<Data>,
         producer: Option<&dyn Producer>,
     ) -> Result<Reply, RpcError> {
         dynamic::check_room(&self.subscriptions, request, &terms)?;
@@ -111,7 +112,15 @@ impl Engine {
             producer.admit(id, request.input, stream.replay_start_time, self.running.data())?;
         }
         let receiver = self.receiver_for(request.caller)?;
-        dynamic::establish(&mut self.subscriptions, request, id, terms, receiver, &self.running)
+        dynamic::establish(
+            &mut self.subscriptions,
+            request,
+            id,
+            terms,
+            baseline,
+            receiver,
+            &self.running,
+        )
     }
 
     /// The last step of `modify-subscription`, likewise.

@@ -4,7 +4,7 @@ use super::Publisher;
 use super::common::{Reply, RpcError, SUBSCRIBED_NOTIFICATIONS, Tag, YANG_PUSH, number_in};
 use super::datastore::{Datastore, Operation, Query, Reader, Round};
 use super::filter::Filter;
-use super::operational::Needs;
+use super::operational::{Needs, served_modules};
 use super::subscription::dynamic::{self, Request};
 use super::subscription::{Terms, checks, configured};
 use crate::error::printable;
@@ -94,8 +94,8 @@ fn establish(
     let terms = dynamic::requested_terms(request, running)?;
     // Before any source is read for it. The last step checks this again.
     dynamic::check_room(publisher.engine().subscriptions(), request, &terms)?;
-    check(publisher, request, &terms, running)?;
-    publisher.engine().establish(request, terms, publisher.producer())
+    let baseline = check(publisher, request, &terms, running)?;
+    publisher.engine().establish(request, terms, baseline, publisher.producer())
 }
 
 fn modify(publisher: &Publisher, request: &Request<'_>, running: &Data) -> Result<Reply, RpcError> {
@@ -110,16 +110,17 @@ fn modify(publisher: &Publisher, request: &Request<'_>, running: &Data) -> Resul
 }
 
 /// Checks terms, and tries them on the data. A source or the filter may be slow, so the lock is not held.
+/// Returns the baseline of [`checks::check_first_update`].
 fn check(
     publisher: &Publisher,
     request: &Request<'_>,
     terms: &Terms,
     running: &Data,
-) -> Result<(), RpcError> {
+) -> Result<Option<Data>, RpcError> {
     let shared = publisher.shared();
     checks::check_times(terms, request.is_rfc_5277, request.now)?;
     checks::check_terms(terms, shared, running)?;
-    let Some(datastore) = terms.datastore() else { return Ok(()) };
+    let Some(datastore) = terms.datastore() else { return Ok(None) };
     let needs = Needs::of(datastore, terms.selection.wanted(&shared.schema));
     let own_state = publisher.engine().own_state(needs, request.now);
     let mut snapshot = shared.snapshot(&own_state, Round::default());
@@ -196,7 +197,7 @@ fn get_schema(schema: &Schema, input: DataNode<'_>) -> Result<Reply, RpcError> {
     }
     let name = input.get("identifier").unwrap_or_default();
     let version = input.get("version");
-    let mut matching = schema.modules().iter().filter(|module| {
+    let mut matching = served_modules(schema).filter(|module| {
         module.name == name && version.is_none_or(|version| version == module.revision)
     });
     let Some(module) = matching.next() else {

@@ -43,9 +43,16 @@ def free_udp_port():
         return probe.getsockname()[1]
 
 
-def is_listening(port):
+def unread_bytes(port):
+    """What waits in the buffer of the loopback socket with this port, or None if there is none."""
     with open("/proc/net/udp") as table:
-        return any(line.split()[1] == f"0100007F:{port:04X}" for line in table)
+        for columns in map(str.split, table):
+            if columns[1] == f"0100007F:{port:04X}":
+                return int(columns[4].split(":")[1], 16)
+
+
+def is_listening(port):
+    return unread_bytes(port) is not None
 
 
 class MockKafka:
@@ -141,11 +148,15 @@ class Relay:
         while not self.is_closed:
             with contextlib.suppress(TimeoutError):
                 self.datagrams.append(self.socket.recv(65536))
-            while self.target and sent < len(self.datagrams):
+            # On a busy machine the backlog would overflow the collector's socket.
+            while self.target and sent < len(self.datagrams) and self.has_room():
                 if datagram := self.change(self.datagrams[sent]):
                     self.socket.sendto(datagram, ("127.0.0.1", self.target))
                 sent += 1
                 time.sleep(0.001)
+
+    def has_room(self):
+        return (unread_bytes(self.target) or 0) < 65536
 
     def pass_on(self, port, change=lambda datagram: datagram):
         self.change, self.target = change, port

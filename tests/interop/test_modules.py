@@ -108,7 +108,9 @@ def fetch(client, folder):
     # One at a time, ncclient would wait a tenth of a second for each.
     client.manager.async_mode = True
     requests = {module: client.manager.get_schema(*module) for module in served}
+    unlisted = client.manager.get_schema("yang")
     client.manager.async_mode = False
+    assert unlisted.event.wait(PATIENCE) and not unlisted.reply.ok
     for (name, revision), request in requests.items():
         assert request.event.wait(PATIENCE) and request.reply.ok
         text = request.reply.data

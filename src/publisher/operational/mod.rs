@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-pub(super) use self::capabilities::{VOLATILE, netconf_capabilities};
+pub(super) use self::capabilities::{VOLATILE, netconf_capabilities, served_modules};
 use self::monitoring::NetconfState;
 use self::subscriptions::{StreamStatus, SubscriptionStatus};
 use super::common::{TreeWriter, own_nodes as node};

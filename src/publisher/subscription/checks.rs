@@ -5,8 +5,10 @@ use jiff::Timestamp;
 use super::terms::{StreamTarget, Target, Terms};
 use super::unreported;
 use crate::error::printable;
-use crate::publisher::common::{Reason, RpcError, SUBSCRIBED_NOTIFICATIONS, Tag, TreeWriter};
-use crate::publisher::datastore::{Question, Reader, Snapshot, Volatile};
+use crate::publisher::common::{
+    Reason, RpcError, SUBSCRIBED_NOTIFICATIONS, Tag, TreeWriter, own_nodes,
+};
+use crate::publisher::datastore::{Datastore, Question, Reader, Snapshot, Volatile};
 use crate::publisher::filter::Filter;
 use crate::publisher::shared::Shared;
 use crate::schema::Data;
@@ -91,13 +93,16 @@ fn check_xpath_evaluates(terms: &Terms, tree: &Data) -> Result<(), RpcError> {
 }
 
 /// Tries the first update of a subscription to a datastore on the present data.
+///
+/// An on-change subscription without `sync-on-start` has no first update, and its first look may have to
+/// wait. So what it selects now is returned, as the baseline that its changes count from.
 pub(crate) fn check_first_update(
     terms: &Terms,
     reader: Reader<'_>,
     snapshot: &mut Snapshot<'_>,
     shared: &Shared,
-) -> Result<(), RpcError> {
-    let Some(datastore) = terms.datastore() else { return Ok(()) };
+) -> Result<Option<Data>, RpcError> {
+    let Some(datastore) = terms.datastore() else { return Ok(None) };
     let question = Question {
         datastore,
         filter: terms.filter(),
@@ -110,7 +115,8 @@ pub(crate) fn check_first_update(
     let selected = snapshot.select(question).map_err(RpcError::bad_filter)?.data;
     let Target::OnChange(on_change) = &terms.target else {
         let size = shared.printer.size_of(&selected, terms.encoding)?;
-        return check_size(size, Reason::UpdateTooBig, shared);
+        check_size(size, Reason::UpdateTooBig, shared)?;
+        return Ok(None);
     };
     let reported = snapshot.select(Question { volatile: Volatile::LeftOut, ..question })?.data;
     if (reported.root().is_none() && selected.root().is_some())
@@ -121,8 +127,13 @@ pub(crate) fn check_first_update(
     let size = shared.printer.size_of(&reported, terms.encoding)?;
     if on_change.sync_on_start {
         check_size(size, Reason::SyncTooBig, shared)?;
+        return Ok(None);
     }
-    Ok(())
+    // The subscription's own entry, which is yet to be made, is no change.
+    if datastore == Datastore::Operational && question.wanted.includes(own_nodes::SUBSCRIPTIONS) {
+        return Ok(None);
+    }
+    Ok(Some(reported.copy()?))
 }
 
 fn check_size(size: usize, reason: Reason, shared: &Shared) -> Result<(), RpcError> {

@@ -71,15 +71,16 @@ fn check_filter_quota(
     Ok(())
 }
 
-/// A named filter may have been edited while the lock was not held.
-fn refresh_named_filter(terms: &mut Terms, running: &Running) -> Result<(), RpcError> {
+/// A named filter may have been edited while the lock was not held. True if it was.
+fn refresh_named_filter(terms: &mut Terms, running: &Running) -> Result<bool, RpcError> {
     if let Some(name) = terms.selection.name() {
         let present = Selection::named(name, terms.target.kind(), running.data())?;
         if present != terms.selection {
             terms.selection = present;
+            return Ok(true);
         }
     }
-    Ok(())
+    Ok(false)
 }
 
 fn check_encoding(encoding: Encoding, channel: &Channel) -> Result<(), RpcError> {
@@ -126,10 +127,13 @@ pub(crate) fn establish(
     request: &Request<'_>,
     id: u32,
     mut terms: Terms,
+    mut baseline: Option<Data>,
     receiver: Arc<Receiver>,
     running: &Running,
 ) -> Result<Reply, RpcError> {
-    refresh_named_filter(&mut terms, running)?;
+    if refresh_named_filter(&mut terms, running)? {
+        baseline = None;
+    }
     if let Some(marking) = receiver.marking() {
         mark_connection(subscriptions, marking, terms.dscp)?;
     }
@@ -156,6 +160,9 @@ pub(crate) fn establish(
         subscriptions.add(Subscription::new(shared, id, origin, terms, destination, request.now));
     if request.caller.session().is_some() {
         subscriptions.start(key);
+        if let Some(baseline) = baseline {
+            subscriptions.set_baseline(key, baseline);
+        }
     }
     Ok(if request.is_rfc_5277 { Reply::Ok } else { Reply::Leaves(output) })
 }

@@ -143,6 +143,14 @@ impl Subscriptions {
         self.shared.signals.wake();
     }
 
+    /// Gives an on-change subscription that has just started the data that its changes count from.
+    pub(super) fn set_baseline(&mut self, key: Key, baseline: Data) {
+        if let Some(Entry { progress: Progress::OnChange(watch), .. }) = self.entries.get_mut(&key)
+        {
+            watch.set_baseline(baseline);
+        }
+    }
+
     /// The new target must be one that the old [can become](super::terms::Target::can_become).
     pub(super) fn change_terms(&mut self, key: Key, terms: Terms) {
         let Some(entry) = self.entries.get_mut(&key) else { return };

@@ -139,6 +139,15 @@ fn nothing_that_was_selected_with_the_old_filter_follows_a_modification() {
 }
 
 #[test]
+fn a_change_between_the_reply_and_the_first_look_is_reported() {
+    let Some(mut rig) = Rig::new(|_| {}) else { return };
+    let session = rig.subscribe("a", on_inventory("on-change", json!({"sync-on-start": false})));
+    rig.set(&[("a", "2")]);
+    rig.pass(0);
+    assert_eq!(names(&rig.take(&session)), ["push-change-update"]);
+}
+
+#[test]
 fn an_update_that_is_under_way_at_the_stop_time_is_still_sent() {
     let Some(mut rig) = Rig::new(|_| {}) else { return };
     let mut terms = on_inventory("periodic", json!({"period": 100}));

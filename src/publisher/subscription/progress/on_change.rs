@@ -6,11 +6,13 @@ use jiff::Timestamp;
 
 use super::look::{Allowed, ChangeTask, Knowledge, Reasons, Record};
 use super::order::{Order, panicked, send_incomplete};
+use super::patch::PendingChanges;
 use crate::publisher::common::{after, centiseconds, own_nodes};
 use crate::publisher::datastore::Datastore;
 use crate::publisher::filter::Wanted;
 use crate::publisher::subscription::lifecycle::{Pacing, State, Subscription};
 use crate::publisher::subscription::terms::OnChange;
+use crate::schema::Data;
 
 pub(crate) struct ChangeWatch {
     terms: OnChange,
@@ -49,6 +51,10 @@ impl ChangeWatch {
             ..Self::new(&self.terms)
         };
         std::mem::replace(self, new)
+    }
+
+    pub fn set_baseline(&mut self, baseline: Data) {
+        self.knowledge.changes = PendingChanges::since(baseline);
     }
 
     pub fn follow(&mut self, terms: &OnChange) {

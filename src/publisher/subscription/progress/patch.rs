@@ -44,6 +44,10 @@ struct PatchEdit<'a> {
 }
 
 impl PendingChanges {
+    pub fn since(baseline: Data) -> Self {
+        Self { seen: Some(baseline), ..Self::default() }
+    }
+
     pub fn len(&self) -> usize {
         self.changed.len()
     }
