@@ -94,7 +94,9 @@ fn a_selection_of_very_many_entries_is_copied() {
     let items = (0..COUNT).map(|name| format!("<item><name>{name}</name><note>up</note></item>"));
     let events = "<event><note>up</note></event>".repeat(COUNT);
     let items: String = items.collect();
-    let xml = format!("<top xmlns='{NAMESPACE}'>{items}<history>{events}</history></top>\0");
+    // The crate for libyang 2 needs a NUL at the end, and that for libyang 5 refuses one.
+    let end = if cfg!(libyang5) { "" } else { "\0" };
+    let xml = format!("<top xmlns='{NAMESPACE}'>{items}<history>{events}</history></top>{end}");
     let mut data = Data::new(server.rig.publisher.schema());
     data.lend(|tree| {
         let (parse, validate) = (DataParserFlags::NO_VALIDATION, DataValidationFlags::empty());
