@@ -176,6 +176,8 @@ fn watch_one() {
     let mut best = [Duration::MAX; 2];
     for _ in 0..5 {
         for ((_, device), best) in devices.iter().zip(&mut best) {
+            // A subscriber must be dropped within its runtime.
+            let _inside = device.runtime.enter();
             let mut subscriber =
                 device.subscribe(Subscription::periodic(Duration::from_millis(10)).xpath(ONE));
             let time = processor_time(|| {
@@ -204,6 +206,7 @@ fn idle() {
         (false, 10_000, Some(ONE)),
     ] {
         let device = Device::start(interfaces, is_live);
+        let _inside = device.runtime.enter();
         let _subscriber = match filter {
             Some(filter) => device.subscribe(Subscription::on_change(Duration::ZERO).xpath(filter)),
             None => device.connect(),
@@ -235,6 +238,7 @@ fn pushed_changes() {
     );
     for filter in [ONE, LIST] {
         let device = Device::start(100_000, true);
+        let _inside = device.runtime.enter();
         let mut subscriber =
             device.subscribe(Subscription::on_change(Duration::ZERO).xpath(filter));
         std::thread::sleep(Duration::from_secs(3));
