@@ -124,8 +124,13 @@ impl Engine {
     }
 
     /// The last step of `modify-subscription`, likewise.
-    pub fn modify(&mut self, request: &Request<'_>, terms: Terms) -> Result<Reply, RpcError> {
-        dynamic::modify(&mut self.subscriptions, request, terms, &self.running)
+    pub fn modify(
+        &mut self,
+        request: &Request<'_>,
+        terms: Terms,
+        baseline: Option<Data>,
+    ) -> Result<Reply, RpcError> {
+        dynamic::modify(&mut self.subscriptions, request, terms, baseline, &self.running)
     }
 
     /// A NETCONF session has one receiver, and each RESTCONF subscription its own.

@@ -53,9 +53,7 @@ impl Job {
             if is_still_wanted && !failed.contains(&key) {
                 _ = catch_unwind(AssertUnwindSafe(|| task.run(&mut snapshot)));
             }
-            // This too can call the host, to ask who may see the next events of a replay.
-            let finish = || with_table(&mut |table| table.finish(key, &mut task, clock()));
-            _ = catch_unwind(AssertUnwindSafe(finish));
+            with_table(&mut |table| table.finish(key, &mut task, clock()));
         }
         // Before the lane is free, so that freeing a large tree is part of its share.
         drop(snapshot);

@@ -48,7 +48,7 @@
 //!
 //! | lock | what runs under it |
 //! | --- | --- |
-//! | the engine's | every change of state; ordering and finishing tasks; printing an event and asking who may see it; checking and storing an edit |
+//! | the engine's | every change of state; ordering and finishing tasks; printing an event and asking who may see it; checking and storing an edit; briefly, the filter of a subscription that is terminated with an event still waiting |
 //! | each receiver's | only putting a message into its queue or taking one out |
 //! | a `Round`'s | reading the host's `DataSource`s that are read whole, and copying that for each job |
 //! | each event's | copying or printing it |

@@ -102,8 +102,8 @@ fn modify(publisher: &Publisher, request: &Request<'_>, running: &Data) -> Resul
     let old = dynamic::terms_to_modify(publisher.engine().subscriptions(), request)?;
     let attempt = || {
         let terms = old.modified(request.input, running)?;
-        check(publisher, request, &terms, running)?;
-        publisher.engine().modify(request, terms)
+        let baseline = check(publisher, request, &terms, running)?;
+        publisher.engine().modify(request, terms, baseline)
     };
     attempt()
         .map_err(|error| error.with_hints_for("modify-subscription", old.datastore().is_some()))

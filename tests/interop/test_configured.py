@@ -283,15 +283,13 @@ def test_gaps_in_the_message_ids_are_no_loss_and_an_unknown_option_is_one(serve,
     assert [report["total"][name] for name in ["valid", "missing", "unreadable"]] == [5, 1, 2]
 
 
-def test_without_segmentation_no_datagram_exceeds_the_smallest_mtu(serve, collect):
+def test_without_segmentation_a_message_that_the_path_can_carry_goes_whole(serve, collect):
     collector = collect()
     large = ['period = "1h"', 'xpath = "/ietf-system-capabilities:system-capabilities"']
     server = serve(collector.toml(more="segmentation = false") + in_toml(1, *large))
-    started, suspended = collector.next(server), collector.next(server)
-    assert (started.name, suspended.body["reason"]) == (
-        "subscription-started",
-        f"{YP}:update-too-big",
-    )
+    started, update = collector.next(server), collector.next(server)
+    assert (started.name, update.name) == ("subscription-started", "push-update")
+    assert len(update.raw) > 1232
     server.remark("segmentation is off")
 
 

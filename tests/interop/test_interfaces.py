@@ -16,6 +16,7 @@ from urllib.parse import unquote
 import product
 import pytest
 from clients import YP, local, many, on_datastore, plain
+from collectors import until
 from product import need, run, tool
 
 ROOT = "ietf-interfaces:interfaces"
@@ -300,3 +301,49 @@ def test_without_netlink_it_says_so_once_and_polls(namespace, serve, ncclient):
         mirror.catch_up(namespace)
     assert server.stop() == 0
     assert sum("netlink cannot be used" in line for line in server.remarks()) == 1
+
+
+def to_receiver(address, receiver="", subscription=""):
+    return f"""
+[[receiver]]
+name = "c"
+address = "{address}"
+port = 10003
+{receiver}
+[[subscription]]
+id = 1
+receivers = ["c"]
+period = "100ms"
+xpath = "/ietf-system-capabilities:system-capabilities"
+{subscription}
+"""
+
+
+def test_a_message_beyond_the_mtu_is_lost_with_its_cause_and_not_fragmented(namespace, serve):
+    namespace.ip("link set dev lo mtu 1280")
+    server = serve(to_receiver("127.0.0.1", receiver="segmentation = false"))
+    assert "too long" in server.remark("was lost")
+    names, counts = Path("/proc/thread-self/net/snmp").read_text().splitlines()[:2]
+    assert dict(zip(names.split(), counts.split(), strict=True))["FragCreates"] == "0"
+
+
+def test_a_source_interface_that_is_made_again_is_used_again(namespace, serve):
+    def make_link():
+        """Both its ends are in the namespace, and nothing listens on either."""
+        namespace.ip(
+            "link add name out type veth peer name far",
+            "address add 192.0.2.1/24 dev out",
+            "link set dev far up",
+            "link set dev out arp off up",
+        )
+
+    def has_sent():
+        return int(namespace.links()["out"]["statistics"]["out-octets"]) > 1000
+
+    make_link()
+    server = serve(to_receiver("192.0.2.2", subscription='source-interface = "out"'))
+    until(has_sent, "nothing left by the interface")
+    namespace.ip("link delete dev out")
+    server.remark("cannot be reached")
+    make_link()
+    until(has_sent, "nothing left by the new interface")

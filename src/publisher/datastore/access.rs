@@ -1,5 +1,7 @@
 //! The host's access rules.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use super::sources::lend_to_host;
 use crate::Result;
 use crate::publisher::filter::Wanted;
@@ -66,6 +68,10 @@ impl Access {
 
     pub fn allows(&self, reader: Reader<'_>, stream: &str, event: &mut Data) -> bool {
         let Some(rules) = &self.rules else { return true };
-        event.lend(|tree| rules.allows(reader, stream, tree)).unwrap_or(false)
+        // A panic must not unwind through `lend`, which would free an event that others still need.
+        let ask = |tree: &mut DataTree<'_>| {
+            catch_unwind(AssertUnwindSafe(|| rules.allows(reader, stream, tree)))
+        };
+        matches!(event.lend(ask), Some(Ok(true)))
     }
 }

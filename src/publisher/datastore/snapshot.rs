@@ -126,15 +126,19 @@ impl<'a> Snapshot<'a> {
         Ok(Selected { data, depends_on_polled_data })
     }
 
-    /// The same from the selective sources alone, which are read anew for what is wanted. One that was
-    /// live when it reported a node may have stopped watching since.
-    pub fn select_live(&self, question: Question<'_>) -> Result<Data> {
+    /// The same from the live sources alone, which are read anew for what is wanted. `None` if that is not
+    /// enough, because a selective source that is polled has some of it. That source may well have been
+    /// live when it reported a node.
+    pub fn select_live(&self, question: Question<'_>) -> Result<Option<Data>> {
         let mut data = self.sources.empty_tree();
         let selective = self.sources.selective();
         read_wanted(&selective.polled, question.wanted, &mut data)?;
+        if root_paths(&data).iter().any(|root| question.wanted.includes(root)) {
+            return Ok(None);
+        }
         read_wanted(&selective.live, question.wanted, &mut data)?;
         self.hide(&mut data, question)?;
-        Ok(question.filter.apply(&data)?)
+        Ok(Some(question.filter.apply(&data)?))
     }
 
     /// Whether a source that is not live has anything that is wanted.

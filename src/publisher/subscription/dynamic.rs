@@ -158,11 +158,11 @@ pub(crate) fn establish(
     tracing::info!(id, user = request.caller.user, "a subscription was established");
     let key =
         subscriptions.add(Subscription::new(shared, id, origin, terms, destination, request.now));
+    if let Some(baseline) = baseline {
+        subscriptions.set_baseline(key, baseline);
+    }
     if request.caller.session().is_some() {
         subscriptions.start(key);
-        if let Some(baseline) = baseline {
-            subscriptions.set_baseline(key, baseline);
-        }
     }
     Ok(if request.is_rfc_5277 { Reply::Ok } else { Reply::Leaves(output) })
 }
@@ -255,12 +255,19 @@ pub(crate) fn modify(
     subscriptions: &mut Subscriptions,
     request: &Request<'_>,
     mut terms: Terms,
+    mut baseline: Option<Data>,
     running: &Running,
 ) -> Result<Reply, RpcError> {
     let (key, subscription) = find_own(subscriptions, request, Reason::NoSuchSubscription)?;
     check_filter_quota(subscriptions, request.caller, &terms, Some(subscription.id()))?;
-    refresh_named_filter(&mut terms, running)?;
+    if refresh_named_filter(&mut terms, running)? || terms.filter() == subscription.terms().filter()
+    {
+        baseline = None;
+    }
     subscriptions.change_terms(key, terms);
+    if let Some(baseline) = baseline {
+        subscriptions.set_baseline(key, baseline);
+    }
     // On RESTCONF the reply takes another connection, so the change is marked in the stream.
     if request.caller.session().is_none() {
         subscriptions.report(key, StateChange::Modified, request.now);

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
@@ -24,6 +24,9 @@ pub(super) const FIRST_DYNAMIC_ID: u32 = 1 << 31;
 /// The server waits a little longer than this when it stops.
 const TIME_FOR_LAST_WORDS: Duration = Duration::from_secs(3);
 
+/// How long the filters of terminated subscriptions may run under the lock, between two ticks.
+const MOST_TIME_WINDING_UP: Duration = Duration::from_millis(10);
+
 /// Names a subscription in the table. An id cannot, since the receivers of a configured subscription
 /// share one. A key is never used twice, and a method that is given a stale one does nothing.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,6 +45,7 @@ pub(crate) struct Subscriptions {
     unused: Vec<Progress>,
     /// When sources that report no changes are next polled. None is at once.
     next_poll: Option<Timestamp>,
+    time_winding_up: Duration,
     is_stopping: bool,
 }
 
@@ -76,6 +80,7 @@ impl Subscriptions {
             busy: BTreeSet::new(),
             unused: Vec::new(),
             next_poll: None,
+            time_winding_up: Duration::ZERO,
             is_stopping: false,
         }
     }
@@ -138,12 +143,16 @@ impl Subscriptions {
     /// Starts a subscription, or starts it afresh.
     pub(super) fn start(&mut self, key: Key) {
         let Some(entry) = self.entries.get_mut(&key) else { return };
+        let is_new = matches!(entry.subscription.state(), State::Connecting { .. });
         entry.subscription.activate();
-        self.unused.extend(entry.progress.start(entry.subscription.terms(), &self.streams));
+        // A new on-change subscription has nothing to forget, and keeps its baseline.
+        if !is_new || !matches!(entry.progress, Progress::OnChange(_)) {
+            self.unused.extend(entry.progress.start(entry.subscription.terms(), &self.streams));
+        }
         self.shared.signals.wake();
     }
 
-    /// Gives an on-change subscription that has just started the data that its changes count from.
+    /// Gives an on-change subscription that is new, or has a new filter, the data that its changes count from.
     pub(super) fn set_baseline(&mut self, key: Key, baseline: Data) {
         if let Some(Entry { progress: Progress::OnChange(watch), .. }) = self.entries.get_mut(&key)
         {
@@ -182,7 +191,10 @@ impl Subscriptions {
             return;
         };
         if let Progress::Stream(cursor) = &mut progress {
-            cursor.wind_up(&mut subscription, now);
+            let started = Instant::now();
+            let has_time = self.time_winding_up < MOST_TIME_WINDING_UP;
+            cursor.wind_up(&mut subscription, has_time, now);
+            self.time_winding_up += started.elapsed();
         }
         subscription.terminate(reason, now);
         self.discard(progress);
@@ -265,6 +277,7 @@ impl Subscriptions {
 
     /// Does all that is quick: suspending and resuming, replays, and stop times.
     pub fn supervise(&mut self, now: Timestamp) {
+        self.time_winding_up = Duration::ZERO;
         for Entry { subscription, progress, has_task, .. } in self.entries.values_mut() {
             subscription.supervise(now);
             progress.send_events(subscription, &self.streams, now);

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::rig::*;
 use crate::publisher::job::Job;
-use crate::publisher::{Datastore, Query};
+use crate::publisher::{Channel, Datastore, Query, Reply};
 use crate::yang::context::Context;
 use crate::yang::data::DataTree;
 use crate::*;
@@ -103,16 +103,19 @@ fn a_filtered_replay_is_whole_and_ends_before_the_live_events_and_the_stop_time(
 #[test]
 fn events_that_no_filter_has_seen_at_the_end_are_counted() {
     let Some(rig) = Rig::new(|_| {}) else { return };
-    let session = rig.subscribe("a", odd_links());
-    (0..3).for_each(|number| rig.link_down(number));
-    let late = rig.subscribe("b", odd_links());
+    let keeping_up = rig.subscribe("a", odd_links());
+    let session = rig.subscribe("slow", odd_links());
+    (0..3).for_each(|number| rig.link_down(number * 2));
+    // Only the first user's job is run.
+    let (_, mut jobs) = rig.publisher.tick(rig.now);
+    rig.publisher.run(jobs.remove(0), &|| rig.now);
     (3..5).for_each(|number| rig.link_down(number));
     rig.publisher.stop(rig.now);
     assert_eq!(
         (names(&rig.take(&session)), rig.publisher.counters().lost),
         (vec!["terminated"], 5)
     );
-    let got = rig.take(&late);
+    let got = rig.take(&keeping_up);
     assert_eq!((names(&got), links(&got)), (vec!["link-down", "terminated"], vec![3]));
 }
 
@@ -145,6 +148,24 @@ fn a_change_between_the_reply_and_the_first_look_is_reported() {
     rig.set(&[("a", "2")]);
     rig.pass(0);
     assert_eq!(names(&rig.take(&session)), ["push-change-update"]);
+
+    let filter = "/example-signed:inventory/chassis";
+    let input = json!({"id": 1u32 << 31, "ietf-yang-push:datastore-xpath-filter": filter});
+    rig.call(&session.caller, "modify-subscription", input).unwrap();
+    rig.set(&[("a", "3")]);
+    rig.pass(0);
+    assert_eq!(names(&rig.take(&session)), ["push-change-update"]);
+
+    let mut caller = session.caller;
+    caller.channel = Channel::Restconf { streams: String::new(), encoding: Encoding::Json };
+    let terms = on_inventory("on-change", json!({"sync-on-start": false}));
+    let Ok(Reply::Leaves(output)) = rig.call(&caller, "establish-subscription", terms) else {
+        panic!("it was refused");
+    };
+    let receiver = rig.publisher.open_stream(&caller, &output[1].1[1..]).unwrap();
+    rig.set(&[("a", "4")]);
+    rig.pass(0);
+    assert_eq!(names(&rig.take(&Session { caller, receiver })), ["push-change-update"]);
 }
 
 #[test]
@@ -217,7 +238,8 @@ impl AccessControl for Arc<Witness> {
         self.look()
     }
 
-    fn allows(&self, _: Reader<'_>, _: &str, _: &DataTree<'_>) -> bool {
+    fn allows(&self, reader: Reader<'_>, _: &str, _: &DataTree<'_>) -> bool {
+        assert_ne!(reader, Reader::User("unlucky"), "the host has a fault");
         true
     }
 }
@@ -257,4 +279,13 @@ fn a_source_that_panics_gives_incomplete_updates_and_is_asked_again() {
         let marks = Vec::from_iter(got.iter().map(|got| got.text.contains("incomplete-update")));
         assert_eq!(marks, [false, true, false]);
     }
+}
+
+#[test]
+fn access_rules_that_panic_deny_the_event_to_that_reader_alone() {
+    let Some((mut rig, _)) = witnessed() else { return };
+    let sessions = ["unlucky", "other"].map(|user| rig.subscribe(user, odd_links()));
+    rig.link_down(1);
+    rig.pass(0);
+    assert_eq!(sessions.map(|session| links(&rig.take(&session))), [vec![], vec![1]]);
 }

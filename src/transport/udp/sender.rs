@@ -40,36 +40,47 @@ impl MessageIds {
 /// address or interface is not there, messages wait.
 pub(in crate::transport) async fn send(target: UdpTarget, ids: MessageIds, mut outlet: Outlet) {
     if !target.may_segment {
-        let (host, bytes) = (&target.host, target.segment_size);
         tracing::warn!(
-            host,
-            bytes,
-            "segmentation is off, so no message can exceed max-segment-size"
+            host = target.host,
+            "segmentation is off, so a message that exceeds the path's MTU is lost"
         );
     }
+    let Some(mut link) = open_when_possible(&target, &outlet).await else { return };
+    while outlet.ready().await {
+        let batch = outlet.take().await;
+        let mut has_failed = false;
+        for ((encoding, message), dscp) in batch.messages.into_iter().zip(batch.dscps) {
+            if let Err(error) = link.send(&ids, encoding, &message, dscp).await {
+                has_failed = has_failed || !ip::is_too_large(&error);
+                outlet.receiver.count_loss(error);
+            }
+        }
+        // A socket is tied to an interface's index, and one that is made again has another.
+        if has_failed && target.interface.is_some() {
+            drop(link);
+            let Some(new) = open_when_possible(&target, &outlet).await else { return };
+            link = new;
+        }
+    }
+}
+
+/// `None` if the receiver is closed first.
+async fn open_when_possible(target: &UdpTarget, outlet: &Outlet) -> Option<Link> {
     let mut has_warned = false;
-    let mut link = loop {
-        let error = match Link::open(&target).await {
-            Ok(link) => break link,
+    loop {
+        let error = match Link::open(target).await {
+            Ok(link) => return Some(link),
             Err(error) => error,
         };
         if outlet.receiver.is_closed() {
             outlet.receiver.abandon();
-            return;
+            return None;
         }
         if !has_warned {
             tracing::warn!(host = target.host, interface = target.interface, %error, "a receiver cannot be reached yet");
             has_warned = true;
         }
         tokio::time::sleep(Duration::from_secs(1)).await;
-    };
-    while outlet.ready().await {
-        let batch = outlet.take().await;
-        for ((encoding, message), dscp) in batch.messages.into_iter().zip(batch.dscps) {
-            if let Err(error) = link.send(&ids, encoding, &message, dscp).await {
-                outlet.receiver.count_loss(error);
-            }
-        }
     }
 }
 

@@ -27,7 +27,9 @@ impl UdpTarget {
     pub(super) fn read(instance: DataNode<'_>) -> Result<Self, RpcError> {
         let node = instance.child("udp-notif-receiver").unwrap_or(instance);
         let may_segment = node.get("enable-segmentation") != Some("false");
-        let segment_size = number_in(node, "max-segment-size").unwrap_or(SAFE_SIZE.into());
+        // Without segments a message goes whole if the path can carry it so. It is never fragmented.
+        let default_size = if may_segment { SAFE_SIZE.into() } else { *SEGMENT_SIZES.end() };
+        let segment_size = number_in(node, "max-segment-size").unwrap_or(default_size);
         if !SEGMENT_SIZES.contains(&segment_size) {
             let (least, most) = SEGMENT_SIZES.into_inner();
             return Err(RpcError::invalid(format!("max-segment-size is from {least} to {most}"))

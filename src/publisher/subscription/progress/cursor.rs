@@ -99,12 +99,13 @@ impl Cursor {
     }
 
     /// The subscription is about to be terminated. An edit that terminates it has just raised an event,
-    /// which it must still get. So one or two are filtered here, under the lock, and more are given up.
-    pub fn wind_up(&mut self, subscription: &mut Subscription, now: Timestamp) {
+    /// which it must still get. So one or two are filtered here, under the lock, if `has_time`. What is left
+    /// is given up. A replay loses nothing, since its events stay in the log.
+    pub fn wind_up(&mut self, subscription: &mut Subscription, has_time: bool, now: Timestamp) {
         if self.is_catching_up {
             return;
         }
-        if self.sieve.len() <= 2 {
+        if has_time && self.sieve.len() <= 2 {
             let mut task = self.order(subscription);
             task.run();
             self.finish(&task, subscription);

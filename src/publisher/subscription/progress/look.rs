@@ -140,7 +140,7 @@ impl ChangeTask {
         }
         let wanted = self.order.wanted().within(&nodes);
         let question = Question { wanted: &wanted, ..self.order.question(Volatile::LeftOut) };
-        let current = snapshot.select_live(question)?;
+        let Some(current) = snapshot.select_live(question)? else { return Ok(false) };
         for node in nodes {
             if !self.knowledge.changes.compare_at(&node.path(), &current, self.order.time())? {
                 return Ok(false);

@@ -76,14 +76,15 @@ impl PendingChanges {
 
     /// Notes how `current` differs from the last look.
     pub fn compare_with(&mut self, current: &Data, now: Timestamp) -> Result<()> {
-        if let Some(seen) = self.seen.take()
-            && !self.note_all(&Differences::of_trees(&seen, current), current)?
-        {
-            self.seen = Some(seen);
-            return Ok(());
-        }
+        let has_changed = match self.seen.take() {
+            Some(seen) => self.note_all(&Differences::of_trees(&seen, current), current)?,
+            None => true,
+        };
+        // Even with no change to report, an annotation may differ, which a resync must send.
         self.seen = Some(current.copy()?);
-        self.observed = Some(now);
+        if has_changed {
+            self.observed = Some(now);
+        }
         Ok(())
     }
 
