@@ -184,6 +184,9 @@ def test_whole_and_single_readings_agree_with_ip(namespace, serve, ncclient, has
         "link set dev a up",
         "link set dev fifteen-bytes-x up",
     )
+    # The kernel takes a moment before it lets a link that has come up send.
+    ends = ["a", "fifteen-bytes-x"]
+    until(lambda: all(namespace.links()[end]["oper-status"] == "up" for end in ends), "no carrier")
     # Nothing takes this protocol, so the peer counts each frame as dropped.
     with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
         for _ in range(3):

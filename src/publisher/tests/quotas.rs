@@ -162,7 +162,8 @@ fn a_change_between_the_reply_and_the_first_look_is_reported() {
     let Ok(Reply::Leaves(output)) = rig.call(&caller, "establish-subscription", terms) else {
         panic!("it was refused");
     };
-    let receiver = rig.publisher.open_stream(&caller, &output[1].1[1..]).unwrap();
+    let receiver =
+        rig.publisher.open_stream(&caller, &output[1].1[1..], &Default::default()).unwrap();
     rig.set(&[("a", "4")]);
     rig.pass(0);
     assert_eq!(names(&rig.take(&Session { caller, receiver })), ["push-change-update"]);
