@@ -95,7 +95,7 @@ unsafe extern "C" fn import(
 
 impl Offer {
     fn text_of(&self, name: Option<&str>, revision: Option<&str>) -> Option<&CStr> {
-        let (_, own_revision, text) = self.texts.iter().find(|own| Some(own.0) == name)?;
+        let (_, own_revision, text) = self.texts.iter().find(|offered| Some(offered.0) == name)?;
         revision.is_none_or(|wanted| wanted == *own_revision).then_some(text)
     }
 }
@@ -109,7 +109,7 @@ pub(crate) fn served_texts(context: &Context) -> Result<HashMap<String, String>>
     for module in context.modules(true).filter(|module| module.filepath().is_none()) {
         let name = module.name();
         let mut profiles = Profile::ALL.iter().copied();
-        let profile = profiles.find(|own| own.annotation_namespace() == module.namespace());
+        let profile = profiles.find(|profile| profile.annotation_namespace() == module.namespace());
         let found = match IMPORTS.iter().find(|import| import.0 == name) {
             Some((_, _, text)) => Some((*text).to_owned()),
             None => source(context_pointer(context), name, profile.unwrap_or_default())?

@@ -35,8 +35,11 @@ pub(crate) fn warn_of_objections(reader: &ConfigReader<'_>) {
     let all = reader.read_valid(reader.running.data());
     for receiver in &all {
         if let Err(error) = check(receiver, &all, reader.subscriptions.shared()) {
-            let (id, error) = (receiver.id, &error.message);
-            tracing::warn!(id, error, "a configured subscription runs, but should be corrected");
+            tracing::warn!(
+                id = receiver.id,
+                error = error.message,
+                "a configured subscription runs, but should be corrected"
+            );
         }
     }
 }

@@ -227,7 +227,8 @@ impl Data {
             #[cfg(not(libyang5))]
             {
                 let form = ffi::LYD_ANYDATA_VALUETYPE::LYD_ANYDATA_DATATREE;
-                let (tree, options) = (copy.first.cast(), ffi::LYD_NEW_ANY_USE_VALUE);
+                let tree = copy.first.cast();
+                let options = ffi::LYD_NEW_ANY_USE_VALUE;
                 let code = ffi::lyd_new_any(
                     parent,
                     module,

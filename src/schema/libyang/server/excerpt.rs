@@ -104,7 +104,8 @@ impl Data {
         let ours = ours.filter(|ours| !ours.is_any());
         let ours = ours.ok_or_else(|| Fault::new("there is no node for these children"))?;
         let old = ours.children().filter(|child| !child.is_key()).map(DataNode::pointer);
-        let (old, parent) = (old.collect::<Vec<_>>(), ours.pointer());
+        let old: Vec<_> = old.collect();
+        let parent = ours.pointer();
         // SAFETY: the nodes are in our tree, and no view of it is left. The parent has the schema
         // of `node`, which is in another tree.
         unsafe {

@@ -95,7 +95,10 @@ fn fraction_in(text: &str) -> SignedDuration {
 impl DataNode<'_> {
     /// The value of one of the [`LEAVES`].
     pub fn time(self) -> Option<Time> {
-        let value = self.typed_value().filter(|_| LEAVES.contains(&self.name()))?;
+        if !LEAVES.contains(&self.name()) {
+            return None;
+        }
+        let value = self.typed_value()?;
         let text = self.value()?;
         // SAFETY: libyang keeps this struct within the value, and only a number is read from it. If it
         // does not know the revision of ietf-yang-types, it keeps only the text and leaves zeros here.
