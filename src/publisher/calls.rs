@@ -6,7 +6,6 @@ use jiff::Timestamp;
 
 use super::common::{Caller, PublisherLimits, Reply, RpcError};
 use super::datastore::{Datastore, Edit, Operation, OperationOf, Query, Reader, Round};
-use super::filter::Filter;
 use super::job::Job;
 use super::operational::Needs;
 use super::producer::Producer;
@@ -42,7 +41,7 @@ impl Publisher {
 
     /// This blocks for as long as the job's sources and filters take.
     pub(crate) fn run(&self, job: Job, clock: &dyn Fn() -> Timestamp) {
-        job.run(self.shared(), &|borrower| borrower(self.engine().subscriptions()), clock);
+        job.run(self, clock);
     }
 
     /// Completes when something calls for a tick before its time.
@@ -179,9 +178,7 @@ impl Publisher {
         if subscriptions_in(edit).all(|entry| entry.child("source-interface").is_none()) {
             return Ok(Vec::new());
         }
-        let filter = Filter::XPath(NAMES.to_owned());
-        let query = Query { datastore: Datastore::Operational, filter, config: None, depth: None };
-        let data = self.retrieve(caller, &query, now)?;
+        let data = self.retrieve(caller, &Query::at(Datastore::Operational, NAMES), now)?;
         Ok(data
             .select(NAMES)?
             .into_iter()

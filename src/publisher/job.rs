@@ -4,10 +4,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use jiff::Timestamp;
 
+use super::Publisher;
 use super::datastore::Round;
 use super::operational::OwnState;
-use super::shared::Shared;
-use super::subscription::{Key, Lane, Progress, Subscriptions, Task};
+use super::subscription::{Key, Lane, Progress, Task};
 
 /// Each job must be run, or its lane stays busy.
 #[must_use]
@@ -22,16 +22,9 @@ pub(crate) enum Job {
     Free(Vec<Progress>),
 }
 
-/// Lends the table for a moment, under the publisher's lock.
-pub(super) type WithTable<'a> = &'a dyn Fn(&mut dyn FnMut(&mut Subscriptions));
-
 impl Job {
-    pub(super) fn run(
-        self,
-        shared: &Shared,
-        with_table: WithTable<'_>,
-        clock: &dyn Fn() -> Timestamp,
-    ) {
+    /// It takes the lock only for a moment before and after each task.
+    pub(super) fn run(self, publisher: &Publisher, clock: &dyn Fn() -> Timestamp) {
         let (lane, mut tasks, own_state, round) = match self {
             Self::Tasks { lane, tasks, own_state, round } => (lane, tasks, own_state, round),
             Self::Free(unused) => {
@@ -39,7 +32,7 @@ impl Job {
                 return;
             }
         };
-        let mut snapshot = shared.snapshot(&*own_state, round);
+        let mut snapshot = publisher.shared().snapshot(&*own_state, round);
         // The host's code may panic. The task then has no result, which is reported when it is finished.
         let mut failed = Vec::new();
         for (key, task) in &mut tasks {
@@ -48,15 +41,14 @@ impl Job {
             }
         }
         for (key, mut task) in tasks {
-            let mut is_still_wanted = false;
-            with_table(&mut |table| is_still_wanted = table.get(key).is_some());
+            let is_still_wanted = publisher.engine().subscriptions().get(key).is_some();
             if is_still_wanted && !failed.contains(&key) {
                 _ = catch_unwind(AssertUnwindSafe(|| task.run(&mut snapshot)));
             }
-            with_table(&mut |table| table.finish(key, &mut task, clock()));
+            publisher.engine().subscriptions().finish(key, &mut task, clock());
         }
         // Before the lane is free, so that freeing a large tree is part of its share.
         drop(snapshot);
-        with_table(&mut |table| table.release(&lane, clock()));
+        publisher.engine().subscriptions().release(&lane, clock());
     }
 }
